@@ -1,0 +1,1 @@
+"""A model file: its card, its interpreter and the shipped one."""

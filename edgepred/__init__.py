@@ -1,0 +1,1 @@
+"""On-device glucose forecasts."""

@@ -1,0 +1,3 @@
+from edgepred.cli import main
+
+main(prog_name="edgepred")

@@ -1,0 +1,87 @@
+"""The `edgepred` command: finds a subcommand, and turns failures into one message and an exit code."""
+
+import os
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from firmware_bridge.errors import InputError, LinkError
+
+# name: (module in edgepred.commands, summary). Listed here so that `--help` imports none of them.
+COMMANDS = {
+    "predict": ("predict", "Forecast at each reading of one person's files."),
+    "bench": ("bench", "Measure speed, memory and accuracy on this machine."),
+    "inspect": ("files", "Say what a file holds, and what was skipped."),
+    "convert": ("files", "Write any export as the tidy CSV."),
+    "run": ("run", "Run the live receiver."),
+    "status": ("control", "Show the running receiver's link and newest reading."),
+    "snooze": ("control", "Quieten an alarm for a while."),
+    "log": ("control", "Note carbs or insulin already taken."),
+    "alarm": ("control", "Test the alarm outputs."),
+    "history": ("history", "Export all that a receiver stored."),
+    "settings": ("settings", "Print or check a settings file."),
+    "scan": ("sensors", "Find sensors and receivers."),
+    "pair": ("sensors", "Pair a Bluetooth sensor."),
+    "unpair": ("sensors", "Forget a Bluetooth sensor."),
+    "simulate": ("simulate", "Play a person as a serial device or a web service."),
+    "doctor": ("doctor", "Check that this machine can be a receiver."),
+    "model": ("model", "Show a model's card; install or roll back a model."),
+    "train": ("train", "Fit a float model from a recipe."),
+    "quantize": ("quantize", "Convert a float model to int8, through the gate."),
+    "sweep": ("sweep", "Search a grid of recipes."),
+}
+TRAIN_PACKAGES = {"keras", "matplotlib", "optuna", "sklearn", "tensorflow", "tqdm"}
+EXIT_INTERRUPTED, EXIT_PIPE_CLOSED = 130, 0
+
+
+class Refusal(click.ClickException):
+    exit_code = 2
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
+        if name not in COMMANDS:
+            return None
+        command: click.Command = getattr(import_module(f"edgepred.commands.{COMMANDS[name][0]}"), name)
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, summary) for name, (_, summary) in COMMANDS.items()])
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            super().invoke(ctx)
+            sys.stdout.flush()
+        except KeyboardInterrupt:
+            ctx.exit(EXIT_INTERRUPTED)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains as it exits
+            ctx.exit(EXIT_PIPE_CLOSED)
+        except (InputError, LinkError) as error:
+            raise Refusal(str(error)) from None
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            raise Refusal(f"{place}{error.strerror or error}") from None
+        except ModuleNotFoundError as error:
+            if (error.name or "").partition(".")[0] not in TRAIN_PACKAGES:
+                raise
+            raise Refusal('this needs edgepred[train]. In a clone, run: pip install ".[train]"') from None
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="edgepred")
+def main() -> None:
+    """Forecast glucose from a CGM, on this device.
+
+    edgepred is not a medical device. Never dose by it, and keep your sensor's own alarms on.
+
+    \b
+    Example:
+      edgepred run --source demo --speed 0
+    """

@@ -1,0 +1,1 @@
+"""Bytes and files in, typed readings and events out."""

@@ -1,0 +1,1 @@
+"""Recordings and a recipe in, a float model out."""
