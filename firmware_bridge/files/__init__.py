@@ -1,0 +1,1 @@
+"""Recordings in files: the tidy CSV, vendors' exports, research sets and plain tables."""
