@@ -1,0 +1,102 @@
+"""Prints lines one by one, as a table for people or as JSON lines or CSV for programs."""
+
+from collections.abc import Callable, Sequence
+from datetime import date
+from typing import Literal, TextIO
+
+from edge_runtime.forecast.line import STATUS_WORDS, Line
+from edge_runtime.outputs.words import ALERT_WORDS, DISCLAIMER, band_of, headline_minutes, percent, trend_of, value_of
+from firmware_bridge.units import UNIT_LABELS, Unit, show_glucose
+
+Format = Literal["table", "jsonl", "csv"]
+
+_EVERY_5_MINUTES = range(5, 121, 5)
+_CELL_WIDTH = 16
+_ASCII = str.maketrans({"–": "-", "→": "=", "↗": "/", "↑": "^", "↘": "\\", "↓": "v"})
+
+
+def line_printer(
+    format: Format, unit: Unit, stream: TextIO, minutes: Sequence[int] = _EVERY_5_MINUTES
+) -> Callable[[Line], None]:
+    """`minutes` are the model's horizons, which a heading must name before the first forecast comes."""
+    if format == "table":
+        render: Callable[[Line], str] = _Table(unit, minutes).rows
+    elif format == "csv":
+        render = _Csv(minutes).rows
+    else:
+        render = Line.to_json
+    plain = format == "table" and not (stream.encoding or "utf").lower().startswith("utf")
+
+    def print_line(line: Line) -> None:
+        text = render(line)
+        stream.write((text.translate(_ASCII) if plain else text) + "\n")
+        stream.flush()
+
+    return print_line
+
+
+class _Table:
+    def __init__(self, unit: Unit, minutes: Sequence[int]) -> None:
+        self._unit = unit
+        self._minutes = headline_minutes(minutes)
+        self._day: date | None = None
+
+    def rows(self, line: Line) -> str:
+        if line.time.date() == self._day:
+            return self._row(line)
+        preface = self._preface(line) if self._day is None else ""
+        self._day = line.time.date()
+        return f"{preface}\n{self._heading(line)}\n{self._row(line)}"
+
+    def _preface(self, line: Line) -> str:
+        return (
+            f"{DISCLAIMER}\n"
+            f"Glucose in {UNIT_LABELS[self._unit]}. In brackets: where 9 in 10 readings should fall.\n"
+            '"low?" is the chance of a reading under '
+            f"{show_glucose(70, self._unit)} in the next 30 minutes.\n"
+            + ("These readings are simulated: they come from no real person.\n" if line.simulated else "")
+        )
+
+    def _heading(self, line: Line) -> str:
+        ahead = "".join(f"  in {minutes} min".ljust(_CELL_WIDTH + 1) for minutes in self._minutes)
+        return f"{line.time:%a %Y-%m-%d}\ntime    now    {ahead}low?"
+
+    def _row(self, line: Line) -> str:
+        if line.forecast:
+            ahead = " ".join([self._cell(line, minutes).ljust(_CELL_WIDTH) for minutes in self._minutes])
+        else:
+            ahead = f"  no forecast: {STATUS_WORDS[line.status]}".ljust((_CELL_WIDTH + 1) * len(self._minutes) - 1)
+        chance = "" if line.p_low is None else percent(line.p_low)
+        notes = [words.upper() for alert, words in ALERT_WORDS.items() if alert in line.alerts]
+        if line.backfill:
+            notes.append("(caught up)")
+        now = f"{value_of(line, self._unit):>5} {trend_of(line.trend).arrow:<2}"
+        return f"{line.time:%H:%M} {now} {ahead} {chance:>4}  {', '.join(notes)}".rstrip()
+
+    def _cell(self, line: Line, minutes: int) -> str:
+        if not line.forecast or minutes not in line.forecast.minutes:
+            return ""
+        index = line.forecast.minutes.index(minutes)
+        mean, band = show_glucose(line.forecast.mean[index], self._unit), band_of(line.forecast, index, self._unit)
+        return f"{mean:>4} ({band})" if band else f"{mean:>4}"
+
+
+class _Csv:
+    """No field holds free text, so none needs quoting."""
+
+    def __init__(self, minutes: Sequence[int]) -> None:
+        self._minutes = minutes
+        ahead = [f"{curve}_{step}" for step in minutes for curve in ("mean", "low", "high")]
+        self._heading = ",".join(["time", "glucose", "limit", "status", "p_low", "alerts", "trend", *ahead]) + "\n"
+
+    def rows(self, line: Line) -> str:
+        heading, self._heading = self._heading, ""
+        time = line.time.isoformat(timespec="seconds")
+        fields = (time, line.glucose, line.limit, line.status, line.p_low, " ".join(line.alerts), line.trend)
+        ahead = {}
+        if forecast := line.forecast:
+            curves = (forecast.mean, forecast.low, forecast.high)
+            for index, step in enumerate(forecast.minutes):
+                ahead[step] = ",".join([f"{curve[index]:.1f}" if curve else "" for curve in curves])
+        cells = ["" if field is None else str(field) for field in fields]
+        return heading + ",".join(cells + [ahead.get(step, ",,") for step in self._minutes])

@@ -1,0 +1,56 @@
+"""The words and signs that the table, the terminal view and the page share."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from edge_runtime.forecast.line import Alert, Forecast, Line
+from firmware_bridge.units import Unit, show_glucose
+
+DISCLAIMER = "Not a medical device. Never dose by it, and keep your sensor's own alarms on."
+
+ALERT_WORDS: dict[Alert, str] = {  # the gravest first
+    "urgent_low": "Urgent low",
+    "low": "Low",
+    "no_data": "No data",
+    "low_soon": "Low soon",
+    "high": "High",
+    "high_soon": "High soon",
+}
+
+
+class Trend(NamedTuple):
+    arrow: str
+    words: str
+
+
+def trend_of(mgdl_per_min: float | None) -> Trend:
+    """The steps of 1, 2 and 3 mg/dL a minute that wearers know from their sensor's own arrows."""
+    if mgdl_per_min is None:
+        return Trend("", "")
+    steps = min(int(abs(mgdl_per_min)), 3)
+    if not steps:
+        return Trend("→", "steady")
+    arrows, verb = (("↗", "↑", "↑↑"), "rising") if mgdl_per_min > 0 else (("↘", "↓", "↓↓"), "falling")
+    return Trend(arrows[steps - 1], verb + (" slowly", "", " fast")[steps - 1])
+
+
+def value_of(line: Line, unit: Unit) -> str:
+    if line.limit:
+        return line.limit.upper()
+    return "--" if line.glucose is None else show_glucose(line.glucose, unit)
+
+
+def percent(chance: float) -> str:
+    """Never 0% or 100%: no forecast is that sure."""
+    return "<1%" if chance < 0.01 else ">99%" if chance > 0.99 else f"{chance:.0%}"
+
+
+def headline_minutes(minutes: Sequence[int]) -> list[int]:
+    """The few horizons worth reading as numbers."""
+    return sorted({min(minutes, key=lambda held: abs(held - wanted)) for wanted in (30, 60, 120)})
+
+
+def band_of(forecast: Forecast, index: int, unit: Unit) -> str:
+    if not (forecast.low and forecast.high):
+        return ""
+    return f"{show_glucose(forecast.low[index], unit)}–{show_glucose(forecast.high[index], unit)}"
