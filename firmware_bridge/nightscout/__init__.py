@@ -1,0 +1,1 @@
+"""Nightscout, xDrip+ and Juggluco: their records, a polling link, and a simulated service."""

@@ -1,0 +1,1 @@
+"""Serial devices: Dexcom receivers, the line protocol, and a simulator of each."""

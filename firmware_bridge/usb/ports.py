@@ -1,0 +1,30 @@
+"""Finds serial devices by their USB id. A port's number can change each time it is plugged in."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from serial.tools.list_ports import comports
+
+Kind = Literal["dexcom", "unsupported", "other"]
+
+KNOWN: dict[tuple[int | None, int | None], tuple[Kind, str]] = {
+    (0x22A3, 0x0047): ("dexcom", "Dexcom G4, G5 or G6 receiver"),
+    (0x22A3, 0x0048): ("unsupported", "Dexcom G7 receiver"),
+}
+G7_ADVICE = "A Dexcom G7 receiver cannot be read over USB. Use xDrip+ or Juggluco on a phone, with an http:// source."
+
+
+@dataclass(frozen=True, slots=True)
+class Port:
+    path: str
+    kind: Kind
+    description: str
+
+
+def find_ports() -> list[Port]:
+    """Every USB serial port. Nothing is opened."""
+    return [
+        Port(port.device, *KNOWN.get((port.vid, port.pid), ("other", port.description)))
+        for port in sorted(comports(), key=lambda port: port.device)
+        if port.vid is not None
+    ]
