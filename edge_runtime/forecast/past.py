@@ -1,0 +1,50 @@
+"""All that is known of the wearer so far, in bounded space."""
+
+from dataclasses import dataclass, field
+
+from edge_runtime.forecast.habits import DAY_S, Habits
+from edge_runtime.forecast.treatments import Treatments
+from edge_runtime.forecast.window import Window
+from firmware_bridge.events import Calibration, ClockSet, Event, Reading, Retraction, SensorChange, Treatment
+
+_UNIX_EPOCH_ORDINAL = 719163
+
+
+@dataclass
+class Past:
+    window: Window = field(default_factory=Window)
+    treatments: Treatments = field(default_factory=Treatments)
+    habits: Habits = field(default_factory=Habits)
+    clock_s: float = 0.0  # the wearer's clock at the newest reading, counted from its own 1970
+
+    def add(self, event: Event) -> bool:
+        """True if `event` is a reading newer than all before it: the origin of a forecast."""
+        match event:
+            case Reading():
+                return self._add_reading(event)
+            case Treatment():
+                self.treatments.add(event)
+            case Retraction():
+                self.treatments.retract(event.id)
+            case SensorChange():
+                self.window.mark(self.window.sensor_changes, event.instant)
+            case Calibration():
+                self.window.mark(self.window.calibrations, event.instant)
+            case ClockSet(step_s=float(step_s) | int(step_s)):
+                self.window.shift(step_s)
+                self.treatments.shift(step_s)
+                self.clock_s += step_s
+            case ClockSet():
+                self.window, self.treatments = Window(), Treatments()
+        return False
+
+    def _add_reading(self, reading: Reading) -> bool:
+        time, instant, instants = reading.time, reading.instant, self.window.instants
+        day = time.toordinal() - _UNIX_EPOCH_ORDINAL
+        if instants and instant > instants[-1] and day > self.clock_s // DAY_S:
+            self.habits.close_day(self.window, self.treatments, self.clock_s, day)
+            self.treatments.forget_old(instant)
+        if not self.window.add(instant, reading.glucose_mgdl):
+            return False
+        self.clock_s = day * DAY_S + time.hour * 3600 + time.minute * 60 + time.second
+        return True

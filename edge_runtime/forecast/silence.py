@@ -1,0 +1,47 @@
+"""Says so when no usable reading comes: silence must never look like "all is well"."""
+
+from dataclasses import dataclass
+
+from edge_runtime.forecast.line import Alert, Line
+from firmware_bridge.events import SensorError, Tick
+
+NO_DATA_S = 1200.0
+OVERDUE_S = 360.0  # past the sensor's usual interval
+REPEAT_S = 300.0
+
+
+@dataclass
+class Silence:
+    since: float | None = None  # the newest reading or, before any, the first sign of life
+    told_at_s: float | None = None  # the length of this silence at its newest line
+
+    def heard(self, instant: float) -> None:
+        self.since, self.told_at_s = instant, None
+
+    def shift(self, step_s: float | None) -> None:
+        self.since = None if self.since is None or step_s is None else self.since + step_s
+
+    def tick(self, tick: Tick, spacing_s: float) -> Line | None:
+        length_s, told_s = self._length_s(tick.instant), self.told_at_s
+        if tick.silent_s is not None:
+            length_s = tick.silent_s
+        if length_s < min(spacing_s + OVERDUE_S, NO_DATA_S):
+            return None
+        if told_s is not None and 0 <= length_s - told_s < REPEAT_S and not told_s < NO_DATA_S <= length_s:
+            return None
+        self.told_at_s = length_s
+        return Line(tick.time, None, "stale", alerts=_alerts(length_s))
+
+    def fault(self, error: SensorError) -> Line | None:
+        if self.since is not None and error.instant < self.since:
+            return None  # a newer reading has been shown
+        return Line(error.time, None, "sensor_error", alerts=_alerts(self._length_s(error.instant)))
+
+    def _length_s(self, instant: float) -> float:
+        if self.since is None:
+            self.since = instant
+        return abs(instant - self.since)  # a clock that is behind the newest reading cannot vouch for it either
+
+
+def _alerts(length_s: float) -> tuple[Alert, ...]:
+    return ("no_data",) if length_s >= NO_DATA_S else ()

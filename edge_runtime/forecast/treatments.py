@@ -1,0 +1,53 @@
+"""The last day's carbs, insulin and steps."""
+
+from bisect import bisect_left, bisect_right, insort
+from dataclasses import dataclass, field
+from operator import itemgetter
+from typing import get_args
+
+import numpy as np
+
+from edge_runtime.arrays import Floats
+from edge_runtime.forecast.window import KEEP_S
+from firmware_bridge.events import Treatment, TreatmentKind
+
+KINDS: tuple[TreatmentKind, ...] = get_args(TreatmentKind)
+MAX_ENTRIES = 2000  # of each kind: more than one a minute
+
+_instant = itemgetter(0)
+
+
+@dataclass
+class Treatments:
+    # By kind and in order of time: (instant, amount, id).
+    entries: dict[str, list[tuple[float, float, str]]] = field(default_factory=lambda: {kind: [] for kind in KINDS})
+
+    def add(self, treatment: Treatment) -> None:
+        """One with the id, time and kind of an earlier one replaces it; without an id, each counts."""
+        entries, instant = self.entries[treatment.kind], treatment.instant
+        if treatment.id:
+            same_time = slice(bisect_left(entries, instant, key=_instant), bisect_right(entries, instant, key=_instant))
+            entries[same_time] = [entry for entry in entries[same_time] if entry[2] != treatment.id]
+        insort(entries, (instant, treatment.amount, treatment.id))
+        del entries[:-MAX_ENTRIES]
+
+    def retract(self, record_id: str) -> None:
+        for entries in self.entries.values():
+            entries[:] = [entry for entry in entries if not record_id or entry[2] != record_id]
+
+    def forget_old(self, now: float) -> None:
+        for entries in self.entries.values():
+            del entries[: bisect_left(entries, now - KEEP_S, key=_instant)]
+
+    def shift(self, step_s: float) -> None:
+        for entries in self.entries.values():
+            entries[:] = [(instant + step_s, amount, record_id) for instant, amount, record_id in entries]
+
+    def during(self, kind: TreatmentKind, after: float, until: float) -> list[tuple[float, float, str]]:
+        entries = self.entries[kind]
+        return entries[bisect_right(entries, after, key=_instant) : bisect_right(entries, until, key=_instant)]
+
+    def arrays(self, kind: TreatmentKind, after: float, until: float) -> tuple[Floats, Floats]:
+        """The instants and amounts of the same entries."""
+        entries = self.during(kind, after, until)
+        return np.array([entry[0] for entry in entries]), np.array([entry[1] for entry in entries], dtype=float)

@@ -1,0 +1,122 @@
+"""The recent readings on their real times, and how far back they can be trusted as one trace."""
+
+import math
+from bisect import bisect_left, bisect_right, insort
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edge_runtime.arrays import Floats
+from edge_runtime.forecast.line import Status
+from firmware_bridge.events import TWIN_S
+
+KEEP_S = 27 * 3600.0  # the habits take in a whole day at a time
+MAX_READINGS = 4000  # a day of readings 25 seconds apart
+MAX_MARKS = 32
+
+SLOWEST_SENSOR_S = 900.0
+SPACING_MEMORY_S = 3 * 3600.0
+JITTER_S = 150.0
+
+# Glucose moves by some 4 mg/dL a minute at most. The allowance covers noise between close readings.
+JUMP_MGDL, JUMP_MGDL_PER_S = 50.0, 6 / 60
+CALIBRATION_STEP_MGDL, CALIBRATION_TAKES_S = 15.0, 360.0
+
+# Steady glucose is ordinary in range, and at the top of the sensor's range. Between the two it is a fault.
+STUCK_S, STUCK_SPREAD_MGDL, STUCK_BETWEEN_MGDL = 3300.0, 2.0, (250.0, 395.0)
+TREND_S = 900.0
+
+
+@dataclass
+class Window:
+    instants: list[float] = field(default_factory=list)
+    values: list[float] = field(default_factory=list)
+    sensor_changes: list[float] = field(default_factory=list)
+    calibrations: list[float] = field(default_factory=list)
+    trace_start: float = -math.inf  # the first reading after the newest break
+    break_cause: Status = "warming_up"
+    spacing_s: float = SLOWEST_SENSOR_S  # the usual interval, weighted by time so that extra readings count little
+    spacing_evidence_s: float = 0.0
+
+    def add(self, instant: float, mgdl: float) -> bool:
+        """True if it is the newest reading. A late one is put in its place, and a repeated one ignored."""
+        instants, values = self.instants, self.values
+        at = bisect_left(instants, instant)
+        for near in range(bisect_left(instants, instant - TWIN_S), bisect_right(instants, instant + TWIN_S)):
+            if instants[near] == instant or values[near] == mgdl:
+                return False
+        instants.insert(at, instant)
+        values.insert(at, mgdl)
+        newest = at == len(instants) - 1
+        if not newest:
+            self._find_break()
+        elif cause := self._break_before(at):
+            self.trace_start, self.break_cause = instant, cause
+        if newest and at:
+            self._learn_spacing(instant - instants[at - 1])
+        old = max(bisect_left(instants, instants[-1] - KEEP_S), len(instants) - MAX_READINGS)
+        del instants[:old], values[:old]
+        return newest
+
+    def mark(self, marks: list[float], instant: float) -> None:
+        """Notes a sensor change or a calibration, in the list of that name."""
+        if instant not in marks:
+            insort(marks, instant)
+            del marks[:-MAX_MARKS]
+            self._find_break()
+
+    def shift(self, step_s: float) -> None:
+        for instants in (self.instants, self.sensor_changes, self.calibrations):
+            instants[:] = [instant + step_s for instant in instants]
+        self.trace_start += step_s
+
+    def status(self, min_history_s: float) -> Status:
+        now, last = self.instants[-1], self.values[-1]
+        if now - self.trace_start < min_history_s - JITTER_S:
+            return self.break_cause
+        if STUCK_BETWEEN_MGDL[0] < last < STUCK_BETWEEN_MGDL[1] and now - self.trace_start >= STUCK_S:
+            hour = self.values[max(bisect_right(self.instants, now - STUCK_S) - 1, 0) :]
+            if max(hour) - min(hour) <= STUCK_SPREAD_MGDL:
+                return "stuck"
+        return "ok"
+
+    def trace(self, since: float) -> tuple[Floats, Floats]:
+        """The instants and values of the unbroken readings that cover the time from `since`."""
+        first = self._first_covering(since)
+        return np.array(self.instants[first:]), np.array(self.values[first:])
+
+    def trend(self) -> float | None:
+        """mg/dL per minute, never drawn across a break."""
+        first = self._first_covering(self.instants[-1] - TREND_S + JITTER_S)
+        span_s = self.instants[-1] - self.instants[first]
+        return round((self.values[-1] - self.values[first]) * 60 / span_s, 2) + 0.0 if span_s > JITTER_S else None
+
+    def _first_covering(self, since: float) -> int:
+        return max(bisect_right(self.instants, max(since, self.trace_start)) - 1, 0)
+
+    def _break_before(self, at: int) -> Status | None:
+        if at == 0:
+            return "warming_up"
+        before, after = self.instants[at - 1], self.instants[at]
+        step = abs(self.values[at] - self.values[at - 1])
+        if self.sensor_changes and any(before < change <= after for change in self.sensor_changes):
+            return "warming_up"
+        # Two missed readings are ridden over. A sensor faster than 5 minutes gets as long as that one.
+        if after - before > 3 * (SLOWEST_SENSOR_S if self.spacing_s > 600 else 300.0) + JITTER_S:
+            return "gap"
+        if step > JUMP_MGDL + JUMP_MGDL_PER_S * (after - before):
+            return "jump"
+        if step >= CALIBRATION_STEP_MGDL and any(before - CALIBRATION_TAKES_S < c <= after for c in self.calibrations):
+            return "jump"
+        return None
+
+    def _find_break(self) -> None:
+        for at in reversed(range(len(self.instants))):
+            if cause := self._break_before(at):
+                self.trace_start, self.break_cause = self.instants[at], cause
+                return
+
+    def _learn_spacing(self, interval_s: float) -> None:
+        if interval_s <= SLOWEST_SENSOR_S + 2 * JITTER_S:
+            self.spacing_evidence_s = self.spacing_evidence_s * (1 - interval_s / SPACING_MEMORY_S) + interval_s
+            self.spacing_s += (interval_s - self.spacing_s) * interval_s / self.spacing_evidence_s
