@@ -1,0 +1,48 @@
+import sys
+from pathlib import Path
+
+import click
+
+from edge_runtime.forecast.forecaster import Forecaster
+from edge_runtime.model.card import Sensitivity
+from edge_runtime.model.load import load_model
+from edge_runtime.outputs.lines import Format, line_printer
+from edgepred.options import learning_option, model_option, sensitivity_option, units_option
+from edgepred.reading import file_options, read
+from firmware_bridge.files.recording import ReadOptions
+from firmware_bridge.units import Unit
+
+
+@click.command()
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@model_option
+@click.option("--format", "line_format", type=click.Choice(["table", "jsonl", "csv"]), default="table")
+@units_option
+@sensitivity_option
+@learning_option
+@file_options
+def predict(
+    files: tuple[str, ...],
+    model_path: Path | None,
+    line_format: Format,
+    units: Unit | None,
+    sensitivity: Sensitivity | None,
+    learning: bool | None,
+    options: ReadOptions,
+) -> None:
+    """Forecast at each reading of one person's files, as the device would have. "-" is standard input.
+
+    \b
+    Examples:
+      edgepred predict clarity-export.csv
+      edgepred predict --format jsonl entries.json treatments.json
+    """
+    model = load_model(model_path)
+    if not model.card.gate_passed:
+        click.echo(f"Warning: {model.path} did not pass the int8 gate.", err=True)
+    recording = read(list(files), options)
+    forecaster = Forecaster(model, learning=learning is not False, sensitivity=sensitivity or "normal")
+    show = line_printer(line_format, units or recording.unit or "mgdl", sys.stdout, model.card.horizons_min)
+    for event in recording.events:
+        if line := forecaster.feed(event):
+            show(line)
