@@ -1,0 +1,1 @@
+"""The machine under the receiver: its health, and the model installed on it."""

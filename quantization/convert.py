@@ -1,0 +1,67 @@
+"""A Keras network to a model file that carries its card."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import replace
+from typing import Any
+
+from edge_runtime.model.card import Card, Precision
+from edge_runtime.model.flatbuffer import weights_crc32
+from edge_runtime.model.interpreter import _quiet as quiet_stderr
+from edge_runtime.model.load import Model
+from firmware_bridge.errors import InputError
+from model_build.backend import tf
+from quantization.calibrate import Tensors
+from quantization.flatbuffer import has_float_tensor, with_card, without_inner_names
+
+ATTEMPTS = 10  # about one conversion in six leaves a float operation, at random
+INTEGER_ROUTES = {
+    "int8": (tf.lite.OpsSet.TFLITE_BUILTINS_INT8, tf.int8),
+    "int16x8": (tf.lite.OpsSet.EXPERIMENTAL_TFLITE_BUILTINS_ACTIVATIONS_INT16_WEIGHTS_INT8, tf.int16),
+}
+
+
+def convert(network: Any, card: Card, calibration: Tensors, precision: Precision = "int8") -> bytes:
+    """`network` is unrolled, with a batch of one and named inputs and heads. Every window given is calibrated on.
+
+    The card gets its precision, checksum and known answer here; it does not say that any gate was passed.
+    """
+    for _ in range(ATTEMPTS):
+        data = _convert_once(network, calibration, precision)
+        if precision == "float32" or not has_float_tensor(data):
+            break
+    else:
+        raise InputError(
+            f"{card.name}: {ATTEMPTS} conversions to {precision} all left a float operation in the network."
+        )
+    data = without_inner_names(data)
+    card = replace(card, precision=precision, gate={})
+    checksum = weights_crc32(data)
+    return with_card(data, replace(card, weights_crc32=checksum, known_answer=Model(data, card).answer()))
+
+
+def _convert_once(network: Any, calibration: Tensors, precision: Precision) -> bytes:
+    def windows() -> Iterator[Tensors]:
+        for row in range(len(calibration["window"])):
+            yield {name: tensor[row : row + 1] for name, tensor in calibration.items()}
+
+    with _quiet():
+        converter = tf.lite.TFLiteConverter.from_keras_model(network)
+        if precision != "float32":
+            operations, dtype = INTEGER_ROUTES[precision]
+            converter.optimizations = [tf.lite.Optimize.DEFAULT]
+            converter.representative_dataset = windows
+            converter.target_spec.supported_ops = [operations]
+            converter.inference_input_type = converter.inference_output_type = dtype
+            # Per-channel dense layers crash tflite-runtime on ARM, and only there.
+            converter._experimental_disable_per_channel_quantization_for_dense_layers = True
+        return bytes(converter.convert())
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """The converter chatters on both streams."""
+    with quiet_stderr(), redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+        yield
