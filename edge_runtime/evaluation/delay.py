@@ -6,11 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from edge_runtime.evaluation.arrays import MINUTE, Floats, mean_of
-from edge_runtime.evaluation.targets import nearest_value, spacing_s
+from edge_runtime.evaluation.targets import GAP_SPACINGS, nearest_value, spacing_s
 
 PROMINENCE_MGDL = 20.0
 SEARCH_S = 60 * MINUTE
-GAP_SPACINGS = 2.5
 
 
 def delay_min(times: Floats, glucose: Floats, forecast: Floats, horizon_min: int) -> float | None:
@@ -29,8 +28,11 @@ def slope_delays(times: Floats, glucose: Floats, forecast: Floats, horizon_min: 
     """Carrillo-Moreno 2020: the mean minutes by which the forecast is late in the middle half of rises and of falls.
 
     A reading's lag is to the nearest time within an hour at which the forecast crosses its level the same way.
-    `missed` counts the readings that have no such crossing.
+    `missed` counts the readings that have no such crossing. Beyond an hour ahead that search would find some other
+    slope, so there is no value.
     """
+    if horizon_min * MINUTE > SEARCH_S:
+        return {"rising_min": None, "falling_min": None, "missed": None}
     longest_step = GAP_SPACINGS * spacing_s(times)
     due = times + horizon_min * MINUTE
     lags: dict[bool, list[float]] = {True: [], False: []}

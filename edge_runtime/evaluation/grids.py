@@ -35,7 +35,7 @@ def clarke(reference: ArrayLike, prediction: ArrayLike) -> Indices:
     """Clarke 1987. The first rule that holds decides, which settles the ties on borders."""
     r, p = as_pairs(reference, prediction)
     rules = {
-        A: ((r < 70) & (p < 70)) | (5 * np.abs(p - r) <= r),
+        A: ((r < 70) & (p < 70)) | (np.abs(p - r) <= 0.2 * r),
         E: ((r <= 70) & (p >= 180)) | ((r >= 180) & (p <= 70)),
         D: ((r < 70) | (r > 240)) & (p >= 70) & (p < 180),
         C: ((r > 70) & (p > r + 110)) | ((r >= 130) & (r <= 180) & (5 * p < 7 * (r - 130))),

@@ -6,6 +6,7 @@ from edge_runtime.evaluation.arrays import MINUTE, Flags, Floats
 
 LOW_MGDL = 70.0
 TOLERANCE_S = 150.0
+GAP_SPACINGS = 2.5  # a longer wait for a reading is a gap
 LOW_CHANCE_MIN = 30  # how far ahead `p_low` looks
 
 

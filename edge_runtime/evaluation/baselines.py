@@ -1,0 +1,111 @@
+"""The simple forecasts that a model has to beat. Each takes readings and horizons, and looks only backwards."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from edge_runtime.evaluation.arrays import MINUTE, Floats
+from edge_runtime.evaluation.targets import LOW_CHANCE_MIN, LOW_MGDL, TOLERANCE_S, reading_at
+from edge_runtime.evaluation.trace import Readings, Trace
+from edge_runtime.forecast.kalman import kalman_forecast
+
+STEP_MIN = 5
+WARN_UNDER_MGDL = 80.0
+
+AR2_CENTRE_MGDL, AR2_LIMITS_MGDL = 140.0, (36.0, 400.0)
+AR2_CONE_SD = (0.020, 0.041, 0.061, 0.081, 0.099, 0.116, 0.132, 0.146, 0.159, 0.171, 0.182, 0.192, 0.201)
+
+MOMENTUM_MIN, MOMENTUM_MAX_RISE, MOMENTUM_MAX_STEP_MGDL = 15, 4.0, 40.0
+
+
+def last_value(readings: Readings, minutes: Sequence[int]) -> Trace:
+    """No change. It warns as a sensor's own alarm set to 80 mg/dL would."""
+    return Trace(readings, dict.fromkeys(minutes, readings.glucose), {}, readings.glucose < WARN_UNDER_MGDL)
+
+
+def ar2(readings: Readings, minutes: Sequence[int]) -> Trace:
+    """Nightscout's curve, its cone (which ends at 65 minutes) and its alarm."""
+    now = np.where(readings.glucose >= AR2_LIMITS_MGDL[0], readings.glucose, np.nan)
+    path = [np.log(seed / AR2_CENTRE_MGDL) for seed in (_five_minutes_ago(readings), now)]
+    for _ in range(max(*minutes, LOW_CHANCE_MIN) // STEP_MIN):
+        path.append(1.716 * path[-1] - 0.723 * path[-2])
+
+    def shown(ahead_min: int, spread: float = 0.0) -> Floats:
+        mgdl = AR2_CENTRE_MGDL * np.exp(path[1 + ahead_min // STEP_MIN] + spread)
+        return np.asarray(np.clip(np.floor(mgdl + 0.5), *AR2_LIMITS_MGDL))
+
+    cone = {STEP_MIN * step: 2 * sd for step, sd in enumerate(AR2_CONE_SD, 1)}
+    loss = sum(np.log10(shown(ahead) / 120) ** 2 for ahead in range(5, 35, STEP_MIN)) / 5
+    return Trace(
+        readings,
+        mean={ahead: shown(ahead) for ahead in minutes},
+        band={ahead: (shown(ahead, -cone[ahead]), shown(ahead, cone[ahead])) for ahead in minutes if ahead in cone},
+        low_soon=(loss > 0.05) & (shown(20) < WARN_UNDER_MGDL),
+    )
+
+
+def _five_minutes_ago(readings: Readings) -> Floats:
+    """As Nightscout finds it: the reading then, or else on the line back to one of the last 17.5 minutes."""
+    times, glucose = readings.times, readings.glucose
+    earlier = np.searchsorted(times, times - TOLERANCE_S) - 1
+    age_min = np.where(earlier >= 0, (times - times[earlier]) / MINUTE, np.inf)
+    part = np.where(age_min > 9, STEP_MIN / age_min, 1)
+    on_the_line = np.where(age_min <= 17.5, glucose + part * (glucose[earlier] - glucose), np.nan)
+    measured = reading_at(times, glucose, -STEP_MIN)
+    return np.where(np.isnan(measured) | (earlier < 0), on_the_line, measured)
+
+
+def momentum(readings: Readings, minutes: Sequence[int]) -> Trace:
+    """The last quarter of an hour's slope, faded out over the next: Loop's momentum, without its insulin and carbs."""
+    slope = _recent_slope(readings)
+    past_mark = readings.times / (STEP_MIN * MINUTE) % 1
+    marks = np.where(past_mark > 0, 5, 4)  # the five-minute clock marks that span the next 15 minutes
+
+    def at(ahead_min: int) -> Floats:
+        minutes_of_slope = np.zeros(len(slope))
+        for mark in range(1, 5):
+            until = np.clip(STEP_MIN * (mark - past_mark), 0, ahead_min)
+            since = np.clip(STEP_MIN * (mark - 1 - past_mark), 0, until)
+            minutes_of_slope += (until - since) * np.clip((marks - 1 - mark + past_mark) / (marks - 2), 0, 1)
+        return np.clip(readings.glucose + slope * minutes_of_slope, 20, 600)
+
+    return Trace(readings, {ahead: at(ahead) for ahead in minutes}, {}, at(LOW_CHANCE_MIN) < LOW_MGDL)
+
+
+def _recent_slope(readings: Readings) -> Floats:
+    """By least squares, in mg/dL a minute. NaN unless three or more readings lie close together, with no jump."""
+    times, glucose = readings.times, readings.glucose
+    index = np.arange(len(times))
+    first = np.searchsorted(times, times - MOMENTUM_MIN * MINUTE)
+    count = index - first + 1
+    sums = np.zeros((4, len(times)))
+    for back in range(int(count.max())):
+        earlier = np.where(back < count, index - back, index)  # a reading outside the span adds 0 to each sum
+        x, y = (times[earlier] - times) / MINUTE, glucose[earlier] - glucose
+        sums += (x, y, x * x, x * y)
+    x, y, xx, xy = sums
+    jumps = np.cumsum(np.abs(np.diff(glucose, prepend=glucose[:1])) > MOMENTUM_MAX_STEP_MGDL)
+    usable = (count >= 3) & (times - times[first] < count * STEP_MIN * MINUTE) & (jumps == jumps[first])
+    return np.asarray(
+        np.minimum((count * xy - x * y) / np.where(usable, count * xx - x * x, np.nan), MOMENTUM_MAX_RISE)
+    )
+
+
+def kalman(readings: Readings, minutes: Sequence[int]) -> Trace:
+    """The forward filter of Staal 2018, run on."""
+    *means, soon = np.clip(kalman_forecast(readings.times, readings.glucose, [*minutes, LOW_CHANCE_MIN]), 20, 600).T
+    return Trace(readings, dict(zip(minutes, means, strict=True)), {}, soon < LOW_MGDL)
+
+
+class Baseline(NamedTuple):
+    label: str
+    trace: Callable[[Readings, Sequence[int]], Trace]
+
+
+BASELINES = {
+    "last_value": Baseline("last value", last_value),
+    "ar2": Baseline("Nightscout AR2", ar2),
+    "momentum": Baseline("momentum", momentum),
+    "kalman": Baseline("Kalman filter", kalman),
+}

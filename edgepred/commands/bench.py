@@ -1,0 +1,121 @@
+"""`edgepred bench`."""
+
+import json
+import os
+from pathlib import Path
+
+import click
+
+from edge_runtime.model.card import Sensitivity
+from edgepred.options import learning_option, sensitivity_option, units_option
+from edgepred.reading import file_options, read
+from firmware_bridge.files.read import find_people
+from firmware_bridge.files.recording import ReadOptions
+from firmware_bridge.units import Unit
+
+A_PATH = click.Path(dir_okay=False, path_type=Path)
+
+
+@click.command()
+@click.argument("files", nargs=-1, metavar="[FILE]...")
+@click.option(
+    "--model",
+    "model_paths",
+    type=A_PATH,
+    multiple=True,
+    help="A model file; repeat to compare. Default: the shipped one.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print every figure as JSON, in mg/dL.")
+@click.option(
+    "--report", "page_path", type=A_PATH, metavar="PAGE", help="Also write an HTML page. Needs edgepred[train]."
+)
+@click.option("--max", "maxima", multiple=True, metavar="NAME=NUMBER", help="Exit 1 if that figure is higher.")
+@click.option("--min", "minima", multiple=True, metavar="NAME=NUMBER", help="Exit 1 if that figure is lower.")
+@click.option("--surveillance-grid", "grid_path", type=A_PATH, help="Your CSV of that grid; adds surveillance error.")
+@sensitivity_option
+@learning_option
+@units_option
+@file_options
+def bench(
+    files: tuple[str, ...],
+    model_paths: tuple[Path, ...],
+    as_json: bool,
+    page_path: Path | None,
+    maxima: tuple[str, ...],
+    minima: tuple[str, ...],
+    grid_path: Path | None,
+    sensitivity: Sensitivity | None,
+    learning: bool | None,
+    units: Unit | None,
+    options: ReadOptions,
+) -> None:
+    """Measure speed and memory on this machine and, given recordings, how good the forecasts would have been.
+
+    Each FILE is one person. A folder stands for the people in it.
+
+    \b
+    Examples:
+      edgepred bench
+      edgepred bench my-export.csv
+      edgepred bench --model old.tflite --model new.tflite --report page.html people/
+      edgepred bench --max reading_us.p99=5000 --max ratio_30=0.85 people/
+    """
+    from edge_runtime.evaluation.surveillance import read_grid
+    from edge_runtime.model.load import load_model
+    from edgepred.report.blocks import printable
+    from edgepred.report.limits import parse_limit, verdict
+    from edgepred.report.results import Bench
+    from edgepred.report.sections import models_of, sections
+    from edgepred.report.terminal import as_text
+
+    # All that can be refused is, before the minutes of replay.
+    limits = [parse_limit("max", text, has_files=bool(files)) for text in maxima]
+    limits += [parse_limit("min", text, has_files=bool(files)) for text in minima]
+    page = None
+    if page_path:
+        from edgepred.report.page import Page
+
+        page = Page(page_path)
+    models = [load_model(path) for path in model_paths] or [load_model()]
+    for model in models:
+        if not model.card.gate_passed:
+            click.echo(f"Warning: {model.path} did not pass the int8 gate.", err=True)
+    measured = Bench(
+        models,
+        learning=learning is not False,
+        sensitivity=sensitivity or "normal",
+        grid=read_grid(grid_path) if grid_path else None,
+    )
+    people = find_people(files) if files else []
+
+    for place, (paths, name) in enumerate(zip(people, _names(people), strict=True), 1):
+        if len(people) > 1:
+            click.echo(f"Replaying {printable(name)} ({place} of {len(people)})", err=True)
+        recording = read(paths, options)
+        units = units or recording.unit
+        trace = measured.add_person(name, recording.events)
+        if page:
+            page.add_person(name, trace)
+    try:
+        measured.measure_speed()
+    except OSError as failure:
+        click.echo(f"Warning: start-up and memory were not measured: {failure}", err=True)
+
+    results, unit = measured.results(), units or "mgdl"
+    checks = [(name, limit.check(model)) for name, model in models_of(results).items() for limit in limits]
+    results["limits"] = [check for _, check in checks]
+    if page:
+        page.write(results, [entry.latency for entry in measured.entries], unit)
+        click.echo(f"Wrote {page_path}", err=True)
+    click.echo(json.dumps(results, indent=1, allow_nan=False) if as_json else as_text(sections(results, unit)))
+    for name, check in checks:
+        click.echo(f"{verdict(check)} ({name}).", err=True)
+    if not all(check["passed"] for _, check in checks):
+        raise SystemExit(1)
+
+
+def _names(people: list[list[Path]]) -> list[str]:
+    """Each person's first file, without the folders that all share: results get passed around."""
+    paths = [Path(paths[0]).absolute() for paths in people]
+    shared = os.path.commonpath([path.parent for path in paths]) if paths else ""
+    return [str(path.relative_to(shared)) for path in paths]

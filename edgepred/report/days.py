@@ -1,0 +1,62 @@
+"""The days that the page draws. They are chosen by rule, so that they cannot flatter."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge_runtime.evaluation.arrays import DAY, MINUTE, Floats
+from edge_runtime.evaluation.lows import lows_of, warnings_given
+from edge_runtime.evaluation.targets import GAP_SPACINGS
+from edge_runtime.evaluation.trace import Trace
+
+WELL_COVERED = 0.7  # of the fullest day's forecasts
+
+
+@dataclass(frozen=True)
+class Day:
+    """Each array holds hours from midnight in its first row. A column of NaN breaks the line at a gap."""
+
+    person: str
+    date: str
+    readings: Floats  # glucose
+    forecasts: Floats  # mean, low and high, at the time that they were for
+    warnings: Floats  # glucose
+    misses: Floats  # the forecast less the reading, with no times
+    has_low: bool
+
+
+def days_of(person: str, trace: Trace, minutes: int) -> Iterator[Day]:
+    readings, pairs = trace.readings, trace.pairs(minutes)
+    band = trace.band.get(minutes, np.full((2, len(readings.times)), np.nan))
+    series = (
+        np.array([readings.clock, readings.glucose]),
+        np.array([readings.clock + minutes * MINUTE, trace.mean[minutes], *band]),
+        np.array([readings.clock, readings.glucose])[:, warnings_given(readings, trace.low_soon)],
+    )
+    pair_days = readings.clock[np.searchsorted(readings.times, pairs.origin)] // DAY
+    low_days = {readings.clock[low.start] // DAY for low in lows_of(readings, trace.low_soon)}
+    for day in np.unique(pair_days):
+        seen, forecasts, warnings = (_within(rows, day, GAP_SPACINGS * readings.spacing_s) for rows in series)
+        date = str(np.datetime64(int(day), "D"))
+        yield Day(
+            person, date, seen, forecasts, warnings, (pairs.mean - pairs.truth)[pair_days == day], day in low_days
+        )
+
+
+def chosen_days(days: list[Day]) -> dict[str, Day]:
+    """Under their titles: the middle one by error, the worst, and the middle one of the rest that had a low."""
+    fullest = max(len(day.misses) for day in days)
+    ranked = sorted((d for d in days if len(d.misses) >= WELL_COVERED * fullest), key=lambda d: np.mean(d.misses**2))
+    chosen = {"A typical day": ranked.pop((len(ranked) - 1) // 2)}
+    worst = {"The worst day": ranked.pop()} if ranked else {}
+    if with_low := [day for day in ranked if day.has_low]:
+        chosen["A typical day with a low"] = with_low[len(with_low) // 2]
+    return chosen | worst
+
+
+def _within(rows: Floats, day: float, gap_s: float) -> Floats:
+    rows = rows[:, rows[0] // DAY == day]
+    steps = np.diff(rows[0])
+    rows[0] = rows[0] % DAY / 3600
+    return np.insert(rows, np.flatnonzero((steps > gap_s) | (steps < 0)) + 1, np.nan, axis=1)

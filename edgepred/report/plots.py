@@ -1,0 +1,180 @@
+"""The page's plots. The only module of `bench` that needs matplotlib."""
+
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
+
+from edge_runtime.evaluation import grids
+from edge_runtime.evaluation.arrays import Floats
+from edge_runtime.evaluation.latency import Latency
+from edge_runtime.evaluation.pooling import Figures
+from edgepred.report.days import Day, chosen_days
+from edgepred.report.sections import GRID_LABELS, forecasters_of, models_of
+from firmware_bridge.units import MGDL_PER_MMOL, UNIT_LABELS, Unit
+
+WIDTH_IN = 9.0
+INK, GREY, RED = "#1c2430", "#7a8494", "#c62828"
+MODEL_COLOURS = ("#0b6bcb", "#d9730d", "#00876c", "#a347ba")
+ZONE_COLOURS = ("#e3f3e6", "#fdf6d8", "#fde3c3", "#f9cdc8", "#e2b6d2")
+MAX_POINTS = 20_000
+MIN_CLASS_ORIGINS = 20
+STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "legend.frameon": False,
+    "text.parse_math": False,  # a name may hold dollar signs
+    "svg.hashsalt": "edgepred",
+}
+
+
+@dataclass(frozen=True)
+class Plots:
+    results: Figures
+    unit: Unit
+    minutes: int
+    days: list[Day]
+    pairs: Floats  # readings and forecasts
+    latencies: Sequence[Latency]
+
+    def svg(self, name: str) -> bytes | None:
+        """None where there is nothing to draw."""
+        draw: Callable[[Figure], None] = getattr(self, f"_{name}")
+        with rc_context(STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+            figure, file = Figure((WIDTH_IN, 3.3), layout="constrained"), io.BytesIO()
+            draw(figure)
+            figure.savefig(file, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+        return file.getvalue() if figure.axes else None
+
+    @property
+    def _scale(self) -> float:
+        return 1 / MGDL_PER_MMOL if self.unit == "mmol" else 1.0
+
+    def _styles(self) -> list[tuple[str, Figures, dict[str, Any]]]:
+        """Models in colour, then the baselines in grey."""
+        colours, dashes = cycle(MODEL_COLOURS), cycle((("-", "s"), ("--", "^"), (":", "D"), ("-.", "v")))
+        styles = []
+        for name, figures in forecasters_of(self.results).items():
+            style = {"color": next(colours), "linewidth": 2, "marker": "o"} if "model" in figures else {}
+            if not style:
+                dash, marker = next(dashes)
+                style = {"color": GREY, "linewidth": 1.2, "linestyle": dash, "marker": marker}
+            styles.append((name, figures, style))
+        return styles
+
+    def _days(self, figure: Figure) -> None:
+        chosen, scale, colour = chosen_days(self.days), self._scale, MODEL_COLOURS[0]
+        figure.set_figheight(0.4 + 2.1 * len(chosen))
+        for axes, (title, day) in zip(figure.subplots(len(chosen), squeeze=False).flat, chosen.items(), strict=True):
+            hours, (mean, low, high) = day.forecasts[0], day.forecasts[1:] * scale
+            axes.axhspan(70 * scale, 180 * scale, color=ZONE_COLOURS[0], linewidth=0, label="target range")
+            axes.plot(day.readings[0], day.readings[1] * scale, ".", color=INK, markersize=3, zorder=3, label="reading")
+            axes.plot(hours, mean, color=colour, linewidth=1, label=f"forecast made {self.minutes} min before")
+            if np.isfinite(low).any():
+                axes.fill_between(hours, low, high, color=colour, alpha=0.18, linewidth=0, label="its 90% band")
+            axes.plot(day.warnings[0], day.warnings[1] * scale, "v", color=RED, zorder=4, label="low warning")
+            whose = f", {day.person}" if len(self.results["people"]) > 1 else ""
+            axes.set(title=f"{title}: {day.date}{whose}", xlim=(0, 24), ylabel=UNIT_LABELS[self.unit])
+            axes.set_xticks(range(0, 25, 3), [f"{hour:02}:00" for hour in range(0, 25, 3)])
+        figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+
+    def _warnings(self, figure: Figure) -> None:
+        if not self.results["accuracy"]["low_events"]:
+            return
+        titles = {"share_warned": "Lows warned", "share_warned_early": "Lows warned 15 minutes ahead or more"}
+        for axes, (key, title) in zip(figure.subplots(1, 2, sharey=True), titles.items(), strict=True):
+            for name, figures, style in self._styles():
+                levels = figures["warnings"] if "model" in figures else {"": figures["warnings"]}
+                points = [(found["false_per_day"], found[key]) for found in levels.values()]
+                label = "plain alarm" if figures is self.results["baselines"]["last_value"] else name
+                axes.plot(
+                    *zip(*points, strict=True),
+                    **style | {"linestyle": "-" * (len(points) > 1)},
+                    label=label,
+                    clip_on=False,
+                )
+                if figures is self.results and len(set(points)) == len(points):
+                    for level, point in zip(levels, points, strict=True):
+                        axes.annotate(
+                            level, point, (-4, 6), textcoords="offset points", ha="right", color=style["color"]
+                        )
+            axes.set(title=title, xlabel="false warnings a day", xlim=(0, None), ylim=(0, 1.1))
+            axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
+        _legend(figure, figure.axes[0])
+
+    def _calibration(self, figure: Figure) -> None:
+        bands, chances = figure.subplots(1, 2)
+        bands.axhline(0.9, color=GREY, linestyle="--", linewidth=1, label="as promised")
+        chances.plot([0, 1], [0, 1], color=GREY, linestyle="--", linewidth=1)
+        for (name, model), colour in zip(models_of(self.results).items(), cycle(MODEL_COLOURS)):
+            bands.plot(*_curve(model, "coverage"), ".-", color=colour, label=name)
+            classes = [one for one in model["p_low_calibration"].values() if one["origins"] >= MIN_CLASS_ORIGINS]
+            chances.plot([one["said"] for one in classes], [one["came"] for one in classes], "o-", color=colour)
+        bands.set(title="Readings inside the 90% band", xlabel="minutes ahead", ylim=(min(0.7, bands.get_ylim()[0]), 1))
+        chances.set(title="How often a low came in 30 minutes", xlabel="the chance that was given")
+        for axis in (bands.yaxis, chances.xaxis, chances.yaxis):
+            axis.set_major_formatter(PercentFormatter(1, 0))
+        _legend(figure, bands)
+
+    def _horizons(self, figure: Figure) -> None:
+        errors, ratios = figure.subplots(1, 2)
+        last_value = dict(zip(*_curve(self.results["baselines"]["last_value"], "rmse"), strict=True))
+        for name, figures, style in self._styles():
+            minutes, rmse = _curve(figures, "rmse")
+            style["marker"] = "." if "model" in figures else ""
+            errors.plot(minutes, rmse * self._scale, **style, label=name)
+            ratios.plot(minutes, rmse / [last_value[ahead] or np.nan for ahead in minutes], **style)
+        errors.set(title=f"RMSE, {UNIT_LABELS[self.unit]}", xlabel="minutes ahead", ylim=(0, None))
+        ratios.set(title="RMSE over the last value's", xlabel="minutes ahead")
+        _legend(figure, errors)
+
+    def _grids(self, figure: Figure) -> None:
+        truth, mean = self.pairs[:, :: 1 + self.pairs.shape[1] // MAX_POINTS] * self._scale
+        top = min(max(420.0, float(self.pairs.max()) + 10), 620.0)
+        mgdl = np.arange(0.5, top)
+        for axes, (key, label) in zip(figure.subplots(1, 3, sharey=True), GRID_LABELS.items(), strict=True):
+            zones, edge = grids.GRIDS[key](*np.meshgrid(mgdl, mgdl)), top * self._scale
+            colours = ListedColormap(list(ZONE_COLOURS))
+            axes.imshow(zones, colours, origin="lower", extent=(0, edge, 0, edge), vmin=-0.5, vmax=4.5)
+            opacity = float(np.clip(600 / len(truth), 0.12, 0.7))
+            axes.scatter(truth, mean, 2, INK, alpha=opacity, linewidths=0, rasterized=True)
+            axes.set(title=label, xlabel=f"reading, {UNIT_LABELS[self.unit]}", xlim=(0, edge), ylim=(0, edge))
+        first = figure.axes[0]
+        first.set_ylabel(f"forecast made {self.minutes} min before")
+        for zone, colour in zip(grids.ZONES, ZONE_COLOURS, strict=True):
+            first.fill([], [], facecolor=colour, edgecolor=GREY, linewidth=0.5, label=f"zone {zone}")
+        _legend(figure, first)
+
+    def _latency(self, figure: Figure) -> None:
+        figure.set_figheight(2.6)
+        axes = figure.subplots()
+        for name, latency, colour in zip(models_of(self.results), self.latencies, cycle(MODEL_COLOURS)):
+            axes.ecdf(latency.invoke_us, color=colour, linestyle="--", label=f"{name}: one invoke")
+            axes.ecdf(latency.reading_us, color=colour, label=f"{name}: reading to alerts")
+        axes.set(title="Share done within a time", xlabel="microseconds", xscale="log")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axes.xaxis.set_minor_formatter(NullFormatter())
+        axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
+        _legend(figure, axes)
+
+
+def _curve(figures: Figures, name: str) -> tuple[list[int], Floats]:
+    return list(figures["by_minutes"]), np.array([one[name] for one in figures["by_minutes"].values()], dtype=float)
+
+
+def _legend(figure: Figure, axes: Axes) -> None:
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=6)

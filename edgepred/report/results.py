@@ -1,0 +1,171 @@
+"""Scores models and baselines one person at a time, and gathers what `bench --json` prints."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edge_runtime.evaluation import scores
+from edge_runtime.evaluation.arrays import MINUTE, Flags
+from edge_runtime.evaluation.baselines import BASELINES
+from edge_runtime.evaluation.episodes import episode_counts
+from edge_runtime.evaluation.latency import Latency, measure_latency, percentiles
+from edge_runtime.evaluation.lows import chance_calibration, lows_of, warning_figures
+from edge_runtime.evaluation.machine import describe_machine
+from edge_runtime.evaluation.pooling import Figures, intervals, pooled
+from edge_runtime.evaluation.replay import readings_of, replay
+from edge_runtime.evaluation.surveillance import SurveillanceGrid
+from edge_runtime.evaluation.trace import Readings, Trace
+from edge_runtime.model.card import Sensitivity
+from edge_runtime.model.load import Model
+from edgepred.report.footprint import predict_footprint
+from firmware_bridge.events import Event
+
+FORMAT = 1
+HEADLINE_MIN = 30
+
+
+def nearest(minutes: Sequence[int], wanted: int) -> int:
+    return min(minutes, key=lambda held: abs(held - wanted))
+
+
+def detailed_minutes(model: Model) -> list[int]:
+    """The horizons that get every measure: 15, 30, 60 and 120 minutes, or the nearest that the model has."""
+    return sorted({nearest(model.card.horizons_min, wanted) for wanted in scores.SUMMARY_MINUTES})
+
+
+@dataclass
+class Entry:
+    """One model, and what has been found of it so far."""
+
+    model: Model
+    people: list[Figures] = field(default_factory=list)
+    lows: list[list[Figures]] = field(default_factory=list)
+    latency: Latency = field(default_factory=lambda: Latency([], []))
+    footprint: Figures = field(default_factory=lambda: {"startup_ms": None, "peak_rss_mib": None})
+
+
+class Bench:
+    def __init__(
+        self, models: Sequence[Model], *, learning: bool, sensitivity: Sensitivity, grid: SurveillanceGrid | None
+    ) -> None:
+        self.entries = [Entry(model) for model in models]
+        self._learning, self._sensitivity, self._grid = learning, sensitivity, grid
+        self._recordings: list[Figures] = []
+        self._baselines: dict[str, list[Figures]] = {name: [] for name in BASELINES}
+
+    def add_person(self, name: str, events: Sequence[Event]) -> Trace:
+        """Scores everything on one person, and gives back the first model's trace."""
+        readings = readings_of(events)
+        self._recordings.append(_recording(name, readings))
+        first = None
+        for entry in self.entries:
+            model = entry.model
+            trace, low_soon = replay(events, readings, model, learning=self._learning, sensitivity=self._sensitivity)
+            first = first or trace
+            entry.people.append(self._model_figures(model, trace, low_soon, first))
+            entry.lows.append(_lows(trace))
+
+        every = sorted({minutes for entry in self.entries for minutes in entry.model.card.horizons_min})
+        detailed = sorted({minutes for entry in self.entries for minutes in detailed_minutes(entry.model)})
+        for key, baseline in BASELINES.items():
+            trace = baseline.trace(readings, sorted({*every, *scores.SUMMARY_MINUTES}))
+            warnings = warning_figures(readings, trace.low_soon)
+            self._baselines[key].append(self._figures(trace, detailed) | {"warnings": warnings})
+        assert first
+        return first
+
+    def measure_speed(self) -> None:
+        """Raises OSError, with the latencies kept, if a second process cannot be started."""
+        for entry in self.entries:
+            entry.latency = measure_latency(entry.model, learning=self._learning)
+        for entry in self.entries:
+            entry.footprint = predict_footprint(entry.model)
+
+    def results(self) -> Figures:
+        first, *others = map(self._model_results, self.entries)
+        return {
+            "format": FORMAT,
+            "machine": describe_machine(),
+            "learning": self._learning,
+            "sensitivity": self._sensitivity,
+            **first,
+            "baselines": {key: _together(people) for key, people in self._baselines.items() if people},
+            "other_models": others,
+        }
+
+    def _figures(self, trace: Trace, detailed: Sequence[int]) -> Figures:
+        return {
+            "accuracy": scores.summary(trace),
+            "answered": scores.answered(trace, trace.mean),
+            "horizons": {minutes: scores.horizon_figures(trace, minutes, self._grid) for minutes in detailed},
+            "by_minutes": scores.by_minutes(trace),
+        }
+
+    def _model_figures(self, model: Model, trace: Trace, low_soon: dict[Sensitivity, Flags], first: Trace) -> Figures:
+        figures = self._figures(trace, detailed_minutes(model))
+        for minutes, horizon in figures["horizons"].items():
+            horizon |= scores.lateness(trace, minutes)
+            if trace is not first and minutes in first.mean:
+                horizon["ratio_to_first_model"] = scores.rmse_ratio(trace.pairs(minutes), first.pairs(minutes).mean)
+        return figures | {
+            "warnings": {level: warning_figures(trace.readings, flags) for level, flags in low_soon.items()},
+            "p_low_calibration": chance_calibration(trace),
+        }
+
+    def _model_results(self, entry: Entry) -> Figures:
+        model, card = entry.model, entry.model.card
+        results: Figures = {
+            "model": {
+                "name": card.name,
+                "path": str(model.path),
+                "fingerprint": model.fingerprint,
+                "precision": card.precision,
+                "gate_passed": card.gate_passed,
+            },
+            "model_bytes": model.size_bytes,
+            **{name: percentiles(times_us) for name, times_us in entry.latency._asdict().items()},
+            **entry.footprint,
+        }
+        if not entry.people:
+            return results | {"accuracy": None, "people": []}
+        people = [
+            recording
+            | _together([{key: part for key, part in figures.items() if key != "by_minutes"}])
+            | {"lows": lows}
+            for recording, figures, lows in zip(self._recordings, entry.people, entry.lows, strict=True)
+        ]
+        return results | _together(entry.people) | {"intervals": intervals(entry.people), "people": people}
+
+
+def _together(people: Sequence[Figures]) -> Figures:
+    figures = pooled(people)
+    return figures | {"accuracy": scores.with_zero_for_no_lows(figures["accuracy"])}
+
+
+def _recording(name: str, readings: Readings) -> Figures:
+    return {
+        "name": name,
+        "first": _stamp(readings, 0),
+        "last": _stamp(readings, -1),
+        "readings": len(readings.times),
+        "spacing_min": round(readings.spacing_s / MINUTE, 1),
+        "days": round(readings.days, 2),
+        "origins": int(np.sum(readings.owed)),
+        "episodes": episode_counts(readings),
+    }
+
+
+def _lows(trace: Trace) -> list[Figures]:
+    return [
+        {
+            "time": _stamp(trace.readings, low.start),
+            "lowest": round(low.lowest_mgdl, 1),
+            "notice_min": low.notice_min and round(low.notice_min, 1),
+        }
+        for low in lows_of(trace.readings, trace.low_soon)
+    ]
+
+
+def _stamp(readings: Readings, index: int) -> str:
+    return readings.clock_time(index).isoformat(timespec="seconds")

@@ -1,0 +1,312 @@
+"""The results in words and tables: first what a wearer asks, then what an engineer does."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from edge_runtime.evaluation.baselines import BASELINES, WARN_UNDER_MGDL
+from edge_runtime.evaluation.grids import ZONES
+from edge_runtime.evaluation.lows import NIGHT_FROM_H, NIGHT_UNTIL_H
+from edge_runtime.evaluation.machine import machine_words
+from edge_runtime.evaluation.pooling import MIN_PEOPLE, Figures
+from edge_runtime.outputs.words import DISCLAIMER
+from edgepred.report.blocks import NO_VALUE, Section, Table, counted, error, number, printable, share
+from edgepred.report.results import HEADLINE_MIN, nearest
+from firmware_bridge.units import UNIT_LABELS, Unit, show_glucose
+
+LATEST_LOWS = 8
+FEW_LOWS, FEW_DAYS = 10, 7
+GRID_LABELS = {"clarke": "Clarke", "parkes": "Parkes, type 1", "dts": "DTS"}
+
+
+def models_of(results: Figures) -> dict[str, Figures]:
+    """Each model's results under its card's name, or where two share one, under its place and file."""
+    models = [results, *results["other_models"]]
+    names = [model["model"]["name"] for model in models]
+    if len(set(names)) < len(names):
+        names = [f"{place}: {Path(model['model']['path']).stem}" for place, model in enumerate(models, 1)]
+    return {printable(str(name)): model for name, model in zip(names, models, strict=True)}
+
+
+def forecasters_of(results: Figures) -> dict[str, Figures]:
+    return models_of(results) | {BASELINES[key].label: figures for key, figures in results["baselines"].items()}
+
+
+def sections(results: Figures, unit: Unit) -> list[Section]:
+    if results["people"]:
+        return [*_Recordings(results, unit).sections(), _speed(results), Section("", [DISCLAIMER])]
+    hint = "To see how it would have done for a wearer, give their export: edgepred bench my-export.csv"
+    return [_speed(results), Section("", [hint])]
+
+
+def _speed(results: Figures) -> Section:
+    models = models_of(results)
+    rows = {
+        "model file, kB": [number(model["model_bytes"] / 1000, 1) for model in models.values()],
+        **{
+            f"{label}, {rank}, µs": [number(model[key][rank], 1) for model in models.values()]
+            for key, label in (("invoke_us", "one invoke"), ("reading_us", "reading to alerts"))
+            for rank in ("p50", "p99")
+        },
+        "start to first line, ms": [number(model["startup_ms"]) for model in models.values()],
+        "peak memory, MiB": [number(model["peak_rss_mib"], 1) for model in models.values()],
+    }
+    table = Table(["", *models], [[label, *cells] for label, cells in rows.items()])
+    notes = [printable(machine_words(results["machine"])) + ".", "Start and memory are those of `edgepred predict`."]
+    return Section("Speed and size on this machine", [table, *notes], ["latency"])
+
+
+class _Recordings:
+    """The sections about recordings. With several models, those that do not compare them are about the first."""
+
+    def __init__(self, results: Figures, unit: Unit) -> None:
+        self.results, self.unit, self.unit_label = results, unit, UNIT_LABELS[unit]
+        self.models, self.people = models_of(results), results["people"]
+        self.minutes = nearest(list(results["horizons"]), HEADLINE_MIN)
+        self.horizon = results["horizons"][self.minutes]
+        self.of_model = f": {next(iter(self.models))}" if results["other_models"] else ""
+
+    def sections(self) -> Iterator[Section]:
+        yield self._what_was_replayed()
+        if not self.horizon["pairs"]:
+            need = f"an hour of unbroken readings, and one more reading {self.minutes} minutes later"
+            yield Section("Too little to score", [f"A forecast can be checked only where there is {need}."])
+            return
+        yield Section("In short" + self.of_model, list(self._in_short()), ["days"])
+        yield self._warnings()
+        if len(self.people) == 1 and self.people[0]["lows"]:
+            yield self._latest_lows()
+        yield from (self._errors(), self._ranges(), self._beside_others(), self._clinical())
+        if len(self.people) > 1:
+            yield self._each_person()
+        if len(self.people) >= MIN_PEOPLE:
+            yield self._intervals()
+
+    def _what_was_replayed(self) -> Section:
+        first, readings = self.people[0], counted(sum(person["readings"] for person in self.people), "reading")
+        days = number(sum(person["days"] for person in self.people), 1)
+        if len(self.people) == 1:
+            title = printable(first["name"])
+            span = f"{readings} from {first['first'][:10]} to {first['last'][:10]}: {days} days of sensor time."
+        else:
+            title, span = f"{len(self.people)} people", f"{readings}: {days} days of sensor time."
+        learning = "learning as it went" if self.results["learning"] else "with learning off"
+        names = " and ".join(f'"{name}"' for name in self.models)
+        how = f"Replayed through {names} as if worn at the time, {learning}. No forecast saw a later reading."
+        return Section(title, [span, how])
+
+    def _in_short(self) -> Iterator[str]:
+        last_value = self.results["baselines"]["last_value"]["horizons"][self.minutes]
+        yield (
+            f"{self.minutes} minutes ahead, the forecast missed by {self._error(self.horizon['mae'])} "
+            f"{self.unit_label} on average. Assuming no change missed by {self._error(last_value['mae'])}."
+        )
+        if self.horizon["coverage"] is not None:
+            yield f"The reading came inside its band {share(self.horizon['coverage'])} of the time; the aim is 90%."
+        if self.results["answered"] < 0.99:
+            unanswered = share(1 - self.results["answered"])
+            yield f"It gave no forecast {unanswered} of the time. There it is scored as if it had said no change."
+
+        found = self.results["warnings"][self.results["sensitivity"]]
+        if not found["lows"]:
+            yield "There was no low to warn of, so this says nothing of how well it would."
+        else:
+            notice = f", on average {number(found['notice_min'])} minutes ahead" if found["warned"] else ""
+            unwarned = found["lows"] - found["warned"]
+            missed = f" {unwarned:,} came with no warning." if unwarned else ""
+            yield f"It warned of {found['warned']:,} of {counted(found['lows'], 'low')}{notice}.{missed}"
+        rate = f": {number(found['false_per_day'], 1)} a day" if found["false_warnings"] else ""
+        yield f"It gave {counted(found['false_warnings'], 'false warning')}{rate}."
+        if sum(person["days"] for person in self.people) < FEW_DAYS:
+            yield "This is under a week of readings, so take every figure as rough."
+        elif 0 < found["lows"] < FEW_LOWS:
+            yield "With so few lows, the share that it warns of could be quite different next month."
+
+    def _warnings(self) -> Section:
+        chosen, baselines = self.results["sensitivity"], self.results["baselines"]
+        rows = {
+            f"{name + ', ' if self.of_model else ''}{level}{' *' if level == chosen else ''}": found
+            for name, model in self.models.items()
+            for level, found in model["warnings"].items()
+        }
+        rows[f"plain alarm at {self._glucose(WARN_UNDER_MGDL)}"] = baselines["last_value"]["warnings"]
+        rows[BASELINES["ar2"].label] = baselines["ar2"]["warnings"]
+        table = Table(
+            [
+                "sensitivity",
+                "lows\nwarned",
+                "15+ min\nahead",
+                "at\nnight",
+                "average\nnotice",
+                "false\na day",
+                "false\na night",
+            ],
+            [
+                [
+                    name,
+                    f"{found['warned']:,} of {found['lows']:,}",
+                    number(found["warned_early"]),
+                    f"{found['night_warned']:,} of {found['night_lows']:,}",
+                    number(found["notice_min"], suffix=" min"),
+                    number(found["false_per_day"], 2),
+                    number(found["false_per_night"], 2),
+                ]
+                for name, found in rows.items()
+            ],
+        )
+        low = f"{self._glucose(70)} {self.unit_label}"
+        note = (
+            f"* is the one used above. A low is 15 minutes under {low}. A warning is false if no reading under that "
+            "follows in 45 minutes, which includes a low that was headed off by eating. "
+            f"Night is {NIGHT_FROM_H}:00 to {NIGHT_UNTIL_H:02}:00."
+        )
+        return Section("What each sensitivity would have caught and cost", [table, note], ["warnings"])
+
+    def _latest_lows(self) -> Section:
+        lows, episodes = self.people[0]["lows"][-LATEST_LOWS:], self.people[0]["episodes"]
+        rows = [
+            [
+                low["time"][:16].replace("T", " "),
+                self._glucose(low["lowest"]),
+                "none" if low["notice_min"] is None else number(low["notice_min"], suffix=" min before"),
+            ]
+            for low in lows
+        ]
+        note = (
+            f"In the whole file, {counted(episodes['low_level_2'], 'low')} stayed under {self._glucose(54)} for 15 "
+            f"minutes, and {episodes['low_extended']:,} lasted over two hours."
+        )
+        return Section("The latest lows" + self.of_model, [Table(["began", "lowest", "warning"], rows), note])
+
+    def _errors(self) -> Section:
+        table = Table(
+            ["ahead", "average\nmiss", "assuming\nno change", "close\n(Clarke A)", "inside\nthe band", "band\nwidth"],
+            [
+                [
+                    f"{minutes} min",
+                    self._error(found["mae"]),
+                    self._error(self.results["baselines"]["last_value"]["horizons"][minutes]["mae"]),
+                    share(found["clarke"]["A"]),
+                    share(found["coverage"]),
+                    self._error(found["band_width"]),
+                ]
+                for minutes, found in self.results["horizons"].items()
+            ],
+        )
+        note = f"Close is within 20% of the reading, or under {self._glucose(70)} when the reading was too."
+        return Section(f"How far off, in {self.unit_label}{self.of_model}", [table, note], ["calibration"])
+
+    def _ranges(self) -> Section:
+        low, high = self._glucose(70), self._glucose(180)
+        names = {"low": f"under {low}", "in_range": f"{low} to {high}", "high": f"over {high}"}
+        table = Table(
+            [
+                "the reading\nthat came",
+                "forecasts",
+                "average\nmiss",
+                "forecast\nless reading",
+                "RMSE",
+                "inside\nthe band",
+            ],
+            [
+                [
+                    names[name],
+                    number(found["pairs"]),
+                    self._error(found["mae"]),
+                    error(found["bias"], self.unit, "+"),
+                    self._error(found["rmse"]),
+                    share(found["coverage"]),
+                ]
+                for name, found in self.horizon["ranges"].items()
+            ],
+        )
+        parts: list[str | Table] = [table]
+        if (self.horizon["ranges"]["low"]["bias"] or 0) > 0:
+            parts.append("When a low came, the forecast line had tended to be too high: it alone can hide a low.")
+        return Section(f"By glucose range, {self.minutes} minutes ahead{self.of_model}", parts)
+
+    def _beside_others(self) -> Section:
+        horizons = {name: figures["horizons"] for name, figures in forecasters_of(self.results).items()}
+        every = list(self.results["baselines"]["last_value"]["horizons"])
+
+        def rmse(found: Figures | None) -> str:
+            return (
+                f"{self._error(found['rmse'])} ({number(found['ratio'], 2)})" if found and found["pairs"] else NO_VALUE
+            )
+
+        by_horizon = Table(
+            ["RMSE (over last value's)", *(f"{minutes} min" for minutes in every)],
+            [[name, *(rmse(found.get(minutes)) for minutes in every)] for name, found in horizons.items()],
+        )
+        at_one = Table(
+            [f"{self.minutes} minutes ahead", "MARD", "Clarke A", *ZONES[1:], "in band"],
+            [
+                [name, number(one["mard"], 1, "%"), *self._zones(one["clarke"]), share(one["coverage"])]
+                for name, found in horizons.items()
+                if (one := found.get(self.minutes))
+            ],
+        )
+        return Section("Beside simple forecasts", [by_horizon, at_one], ["horizons"])
+
+    def _clinical(self) -> Section:
+        zones = Table(
+            [f"{self.minutes} minutes ahead", *ZONES],
+            [[label, *self._zones(self.horizon[key])] for key, label in GRID_LABELS.items()],
+        )
+        surveillance = ["surveillance\nerror"] if self.horizon["surveillance"] else []
+        measures = Table(
+            ["ahead", "gRMSE", "r", "R²", "delay,\nmin", "on\nrises", "on\nfalls", "time\ngain", *surveillance],
+            [
+                [
+                    f"{minutes} min",
+                    self._error(found["grmse"]),
+                    *(number(found[key], 3) for key in ("r", "r2")),
+                    *(number(found[f"{key}_min"]) for key in ("delay", "rising_delay", "falling_delay", "time_gain")),
+                    *(number(found["surveillance"]["error"], 3) for _ in surveillance),
+                ]
+                for minutes, found in self.results["horizons"].items()
+            ],
+        )
+        note = "The grids were made for meters, and make no clinical claim here. DTS zones go by its risk formula."
+        return Section("Error grids and delay" + self.of_model, [zones, measures, note], ["grids"])
+
+    def _each_person(self) -> Section:
+        rows = []
+        for person in self.people:
+            horizon, found = person["horizons"][self.minutes], person["warnings"][self.results["sensitivity"]]
+            errors = self._error(horizon["rmse"]), number(horizon["ratio"], 3), share(horizon["coverage"])
+            warnings = f"{found['warned']} of {found['lows']}", number(found["false_per_day"], 2)
+            rows.append([printable(person["name"]), number(person["days"]), *errors, *warnings])
+        headings = ["", "days", "RMSE", "over last\nvalue's", "inside\nthe band", "lows\nwarned", "false\na day"]
+        return Section(f"Each person, {self.minutes} minutes ahead{self.of_model}", [Table(headings, rows)])
+
+    def _intervals(self) -> Section:
+        figures = {
+            **{f"RMSE over last value's, {m} min": ("horizons", m, "ratio") for m in self.results["horizons"]},
+            **{
+                f"RMSE over first model's, {m} min": ("horizons", m, "ratio_to_first_model")
+                for m in (self.results["horizons"] if self.of_model else ())
+            },
+            f"inside the band, {self.minutes} min": ("horizons", self.minutes, "coverage"),
+            "share of lows warned": ("warnings", self.results["sensitivity"], "share_warned"),
+            "false warnings a day": ("warnings", self.results["sensitivity"], "false_per_day"),
+        }
+
+        def cell(model: Figures, group: str, member: object, name: str) -> str:
+            value, edges = (tree[group].get(member, {}).get(name) for tree in (model, model["intervals"]))
+            return number(value, 3) + (f" ({edges[0]:.3f} to {edges[1]:.3f})" if edges else "")
+
+        rows = [[label, *(cell(model, *path) for model in self.models.values())] for label, path in figures.items()]
+        note = (
+            "Errors are the mean over people, and warnings are pooled. The intervals come from resampling the people."
+        )
+        return Section("With 95% intervals", [Table(["", *self.models], rows), note])
+
+    def _error(self, mgdl: float | None) -> str:
+        return error(mgdl, self.unit)
+
+    def _glucose(self, mgdl: float) -> str:
+        return show_glucose(mgdl, self.unit)
+
+    @staticmethod
+    def _zones(shares: Figures) -> list[str]:
+        return [share(shares[zone], 1) for zone in ZONES]
