@@ -16,6 +16,7 @@ COMMANDS = {
     "inspect": ("files", "Say what a file holds, and what was skipped."),
     "convert": ("files", "Write any export as the tidy CSV."),
     "run": ("run", "Run the live receiver."),
+    "page": ("page", "Print the link and QR code of the wearer's page."),
     "status": ("control", "Show the running receiver's link and newest reading."),
     "snooze": ("control", "Quieten an alarm for a while."),
     "log": ("control", "Note carbs or insulin already taken."),

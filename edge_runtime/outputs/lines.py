@@ -5,14 +5,23 @@ from datetime import date
 from typing import Literal, TextIO
 
 from edge_runtime.forecast.line import STATUS_WORDS, Line
-from edge_runtime.outputs.words import ALERT_WORDS, DISCLAIMER, band_of, headline_minutes, percent, trend_of, value_of
+from edge_runtime.outputs.words import (
+    ALERT_WORDS,
+    DISCLAIMER,
+    band_of,
+    has_unicode,
+    headline_minutes,
+    percent,
+    to_ascii,
+    trend_of,
+    value_of,
+)
 from firmware_bridge.units import UNIT_LABELS, Unit, show_glucose
 
 Format = Literal["table", "jsonl", "csv"]
 
 _EVERY_5_MINUTES = range(5, 121, 5)
 _CELL_WIDTH = 16
-_ASCII = str.maketrans({"–": "-", "→": "=", "↗": "/", "↑": "^", "↘": "\\", "↓": "v"})
 
 
 def line_printer(
@@ -25,11 +34,11 @@ def line_printer(
         render = _Csv(minutes).rows
     else:
         render = Line.to_json
-    plain = format == "table" and not (stream.encoding or "utf").lower().startswith("utf")
+    plain = format == "table" and not has_unicode(stream)
 
     def print_line(line: Line) -> None:
         text = render(line)
-        stream.write((text.translate(_ASCII) if plain else text) + "\n")
+        stream.write((to_ascii(text) if plain else text) + "\n")
         stream.flush()
 
     return print_line

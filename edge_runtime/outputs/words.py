@@ -1,7 +1,7 @@
 """The words and signs that the table, the terminal view and the page share."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TextIO
 
 from edge_runtime.forecast.line import Alert, Forecast, Line
 from firmware_bridge.units import Unit, show_glucose
@@ -16,6 +16,8 @@ ALERT_WORDS: dict[Alert, str] = {  # the gravest first
     "high": "High",
     "high_soon": "High soon",
 }
+
+_ASCII = str.maketrans("–·→↗↑↘↓●░┄│┤⠉⠒⠤⣀", "--=/^\\vo:.||~~~~")
 
 
 class Trend(NamedTuple):
@@ -54,3 +56,11 @@ def band_of(forecast: Forecast, index: int, unit: Unit) -> str:
     if not (forecast.low and forecast.high):
         return ""
     return f"{show_glucose(forecast.low[index], unit)}–{show_glucose(forecast.high[index], unit)}"
+
+
+def has_unicode(stream: TextIO) -> bool:
+    return (stream.encoding or "utf").lower().startswith("utf")
+
+
+def to_ascii(text: str) -> str:
+    return text.translate(_ASCII).encode("ascii", "replace").decode()

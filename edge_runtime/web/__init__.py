@@ -1,0 +1,1 @@
+"""The wearer's page and the routes for watch faces and followers."""
