@@ -1,0 +1,1 @@
+"""Sensors that speak the Bluetooth Continuous Glucose Monitoring Service."""

@@ -1,0 +1,118 @@
+"""The adapter and the sensors that BlueZ knows or hears."""
+
+import asyncio
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from bleak import BleakScanner
+from bleak.backends.device import BLEDevice
+
+from firmware_bridge.ble.bluez import ADAPTER, CALL_S, DEVICE, NEARER, OFF, call, managed_objects, step, system_bus
+from firmware_bridge.ble.codec import Uuid
+from firmware_bridge.errors import InputError, LinkError
+
+SCAN_S = 8.0
+
+
+@dataclass(frozen=True, slots=True)
+class Sensor:
+    """A device as BlueZ knows it."""
+
+    path: str
+    properties: dict[str, Any]
+
+    @property
+    def address(self) -> str:
+        return str(self.properties["Address"]).upper()
+
+    @property
+    def name(self) -> str:
+        """Anyone nearby can choose it, so it holds nothing that a terminal would obey."""
+        name = self.properties.get("Name") or self.properties.get("Alias", "")
+        return "".join(letter if letter.isprintable() else "?" for letter in name[:40])
+
+    @property
+    def paired(self) -> bool:
+        return bool(self.properties.get("Paired"))
+
+    @property
+    def connected(self) -> bool:
+        return bool(self.properties.get("Connected"))
+
+    def offers(self, service: Uuid) -> bool:
+        return service in self.properties.get("UUIDs", ())
+
+    def for_bleak(self) -> BLEDevice:
+        return BLEDevice(self.address, self.name, {"path": self.path, "props": self.properties})
+
+
+def parse_address(text: str) -> str:
+    address = text.strip().upper().removeprefix("BLE:").replace("-", ":")
+    if not re.fullmatch(r"[0-9A-F]{2}(:[0-9A-F]{2}){5}", address):
+        raise InputError(f"{text!r} is no Bluetooth address such as C0:12:34:56:78:9A. `edgepred scan` lists them.")
+    return address
+
+
+async def survey() -> tuple[str, list[Sensor]]:
+    """The adapter in use, in words, and the devices that BlueZ remembers."""
+    objects = await managed_objects()
+    adapters = {path: found[ADAPTER] for path, found in sorted(objects.items()) if ADAPTER in found}
+    usable = [path for path, adapter in adapters.items() if "central" in adapter.get("Roles", ["central"])]
+    powered = [path for path in usable if adapters[path].get("Powered")]
+    if not powered:
+        missing = "no Bluetooth LE adapter. Plug one in; on a Pi, remove dtoverlay=disable-bt from config.txt."
+        raise LinkError(f"Could not reach Bluetooth: {OFF if usable else missing}", needs_user=True)
+    devices = [Sensor(path, found[DEVICE]) for path, found in sorted(objects.items()) if DEVICE in found]
+    return f"{powered[0].rpartition('/')[2]} is on", [d for d in devices if d.properties["Adapter"] in powered]
+
+
+def check_adapter() -> str:
+    """Says which adapter would be used, or raises a LinkError with the remedy. Does not touch the radio."""
+    return asyncio.run(survey())[0]
+
+
+async def listen(seconds: float | None = None, address: str | None = None) -> list[Sensor]:
+    """The glucose sensors that advertise. Given an address, only that device, as soon as it is heard."""
+    heard: dict[str, Sensor] = {}
+    seconds = seconds or SCAN_S
+    async with step("scan", seconds + CALL_S), BleakScanner(service_uuids=[Uuid.SERVICE.value]) as scanner:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await _collect(scanner, heard, address)
+    return [sensor for sensor in heard.values() if address in (None, sensor.address)]
+
+
+async def _collect(scanner: BleakScanner, heard: dict[str, Sensor], address: str | None) -> None:
+    while address not in heard:  # polled, because an advertisement can come before the scanner's start returns
+        for device in scanner.discovered_devices:
+            heard[device.address.upper()] = Sensor(device.details["path"], device.details["props"])
+        await asyncio.sleep(0.1)
+
+
+async def find(address: str) -> Sensor:
+    """BlueZ is asked first: a sensor that is still connected, as after a crash, does not advertise."""
+    known = [sensor for sensor in (await survey())[1] if sensor.address == address]
+    for sensor in sorted(known, key=lambda sensor: not sensor.paired) or await listen(address=address):
+        return sensor
+    raise LinkError(f"Could not find the sensor {address}. {NEARER} `edgepred scan` lists what is in range.")
+
+
+async def scan(seconds: float) -> list[tuple[Sensor, bool]]:
+    """The sensors that are paired or advertise, each with whether it is in range."""
+    known = {sensor.address: sensor for sensor in (await survey())[1] if sensor.offers(Uuid.SERVICE)}
+    near = {address: sensor for address, sensor in known.items() if sensor.connected}
+    near |= {sensor.address: sensor for sensor in await listen(seconds)}
+    listed = {address: sensor for address, sensor in known.items() if sensor.paired} | near
+    return [(listed[address], address in near) for address in sorted(listed)]
+
+
+async def forget(address: str) -> None:
+    """Removes the bond and BlueZ's cache of the sensor's services. Other kinds of device are left alone."""
+    sensors = [sensor for sensor in (await survey())[1] if sensor.address == address and sensor.paired]
+    if not any(sensor.offers(Uuid.SERVICE) for sensor in sensors):
+        raise InputError(f"No glucose sensor at {address} is paired. `edgepred scan` lists those that are.")
+    async with system_bus() as bus, step(f"unpair {address}"):
+        for sensor in sensors:
+            await call(bus, sensor.properties["Adapter"], f"{ADAPTER}.RemoveDevice", "o", sensor.path)

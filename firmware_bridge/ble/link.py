@@ -1,0 +1,104 @@
+"""A Bluetooth sensor as a source of events."""
+
+import time
+from collections.abc import AsyncGenerator
+
+from firmware_bridge.ble import bluez, devices
+from firmware_bridge.ble.codec import State, Status, Uuid
+from firmware_bridge.ble.gatt import Connection
+from firmware_bridge.ble.session import INTERVAL_MIN, Identity, Moment, Session
+from firmware_bridge.errors import LinkError
+from firmware_bridge.events import Event, Notice
+from firmware_bridge.source import Now, Origin
+
+POLL_S = 45.0
+SILENT_MIN = 2 * INTERVAL_MIN + 1
+
+
+class BleSource:
+    """The sensor at `address`, or without one the paired sensor that is in range."""
+
+    origin: Origin = "live"
+
+    def __init__(self, address: str | None) -> None:
+        self._address = None if address is None else devices.parse_address(address)
+        self._session: Session | None = None
+        self._ended: set[str] = set()
+        self.name = f"ble:{self._address}" if self._address else "ble"
+
+    async def batches(self, since: float | None, now: Now) -> AsyncGenerator[list[Event], None]:
+        """Each round reads the sensor's age first, so that no record is ever dated by another session's start."""
+        link = Connection(await (devices.find(self._address) if self._address else self._choose()))
+        async with link.opened() as sensor:
+            await link.subscribe()
+            session, heard_min = None, 0
+            while True:
+                status = await link.status()
+                previous, session = session, self._follow(sensor, status, Moment(now(), time.monotonic()))
+                if previous and session is not previous:
+                    raise LinkError(f"The sensor {sensor.address} began a new session.")
+                if link.records or not previous:
+                    heard_min = status.age_min
+                if status.age_min - heard_min > SILENT_MIN:
+                    raise LinkError(f"The sensor {sensor.address} has sent nothing for {SILENT_MIN} minutes.")
+                if not previous:
+                    session.resume(since)
+                yield await _gather(link, session, now, back_fill=not previous)
+                if State.SESSION_STOPPED in status.state:
+                    raise self._ending(sensor)
+                await link.wait(POLL_S)
+
+    def _follow(self, sensor: Identity, status: Status, moment: Moment) -> Session:
+        if self._session and self._session.follows(sensor, status, moment):
+            self._session.observe(sensor, status, moment)
+        elif State.SESSION_STOPPED in status.state:  # if its clock stopped too, old records would pass for new
+            raise self._ending(sensor)
+        else:
+            self._session = Session(sensor, status, moment, self._session)
+        return self._session
+
+    def _ending(self, sensor: Identity) -> LinkError:
+        self._ended.add(sensor.address)
+        return LinkError(
+            f"The sensor {sensor.address} has no running session. "
+            "If it has ended, put on a new one and run `edgepred pair`; if it is new, start it in its maker's app.",
+            needs_user=True,
+        )
+
+    async def _choose(self) -> devices.Sensor:
+        """Only ever a paired sensor, and never a guess between two: the other may be someone else's."""
+        paired = [sensor for sensor in (await devices.survey())[1] if sensor.paired and sensor.offers(Uuid.SERVICE)]
+        running = [sensor for sensor in paired if sensor.address not in self._ended] or paired
+        if len(running) == 1:
+            return running[0]
+        heard = {sensor.address: sensor for sensor in await devices.listen()}
+        near = {sensor.address: sensor for sensor in running if sensor.connected or sensor.address in heard}
+        if self._session and self._session.sensor.address in near:
+            return near[self._session.sensor.address]
+        if len(near) == 1:
+            return near.popitem()[1]
+        if near:
+            problem = f"Several paired sensors are in range: {', '.join(near)}."
+            remedy = "Name yours with --source ble:ADDRESS, or run `edgepred unpair` on the others."
+        elif paired:
+            raise LinkError(f"No paired sensor is in range. {bluez.NEARER}")
+        else:
+            problem = f"No sensor is paired. In range: {', '.join(heard) or 'none'}."
+            remedy = "Find yours with `edgepred scan`, then run `edgepred pair ADDRESS`."
+        raise LinkError(f"{problem} {remedy}", needs_user=True)
+
+
+async def _gather(link: Connection, session: Session, now: Now, *, back_fill: bool) -> list[Event]:
+    """What has arrived, and from the sensor's store whatever may have gone missing."""
+    whole = True
+    if back_fill or link.damaged or session.has_gap(link.records):
+        whole = await link.fetch(session.wanted_from)
+    records, damaged = link.records, link.damaged
+    link.records, link.damaged = {}, 0
+    moment = Moment(now(), time.monotonic())
+    events = session.events(records.values(), moment, whole=whole)
+    if damaged:
+        events.append(Notice(moment.now, "Ignored damaged data from the sensor, and asked for its records again."))
+    if not whole:
+        events += session.tell("The sensor did not send its stored records, so some readings may be missing.", moment)
+    return events
