@@ -3,13 +3,13 @@
 import io
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import redirect_stdout
 from dataclasses import replace
 from typing import Any
 
 from edge_runtime.model.card import Card, Precision
 from edge_runtime.model.flatbuffer import weights_crc32
-from edge_runtime.model.interpreter import _quiet as quiet_stderr
+from edge_runtime.model.interpreter import quiet_stderr as quiet_stderr
 from edge_runtime.model.load import Model
 from firmware_bridge.errors import InputError
 from model_build.backend import tf
@@ -47,7 +47,7 @@ def _convert_once(network: Any, calibration: Tensors, precision: Precision) -> b
         for row in range(len(calibration["window"])):
             yield {name: tensor[row : row + 1] for name, tensor in calibration.items()}
 
-    with _quiet():
+    with quiet_stderr(), redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):  # it chatters
         converter = tf.lite.TFLiteConverter.from_keras_model(network)
         if precision != "float32":
             operations, dtype = INTEGER_ROUTES[precision]
@@ -58,10 +58,3 @@ def _convert_once(network: Any, calibration: Tensors, precision: Precision) -> b
             # Per-channel dense layers crash tflite-runtime on ARM, and only there.
             converter._experimental_disable_per_channel_quantization_for_dense_layers = True
         return bytes(converter.convert())
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """The converter chatters on both streams."""
-    with quiet_stderr(), redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
-        yield
