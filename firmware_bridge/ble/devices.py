@@ -41,8 +41,9 @@ class Sensor:
     def connected(self) -> bool:
         return bool(self.properties.get("Connected"))
 
-    def offers(self, service: Uuid) -> bool:
-        return service in self.properties.get("UUIDs", ())
+    @property
+    def services(self) -> set[str]:
+        return set(self.properties.get("UUIDs", ()))
 
     def for_bleak(self) -> BLEDevice:
         return BLEDevice(self.address, self.name, {"path": self.path, "props": self.properties})
@@ -101,7 +102,7 @@ async def find(address: str) -> Sensor:
 
 async def scan(seconds: float) -> list[tuple[Sensor, bool]]:
     """The sensors that are paired or advertise, each with whether it is in range."""
-    known = {sensor.address: sensor for sensor in (await survey())[1] if sensor.offers(Uuid.SERVICE)}
+    known = {sensor.address: sensor for sensor in (await survey())[1] if Uuid.SERVICE in sensor.services}
     near = {address: sensor for address, sensor in known.items() if sensor.connected}
     near |= {sensor.address: sensor for sensor in await listen(seconds)}
     listed = {address: sensor for address, sensor in known.items() if sensor.paired} | near
@@ -111,7 +112,7 @@ async def scan(seconds: float) -> list[tuple[Sensor, bool]]:
 async def forget(address: str) -> None:
     """Removes the bond and BlueZ's cache of the sensor's services. Other kinds of device are left alone."""
     sensors = [sensor for sensor in (await survey())[1] if sensor.address == address and sensor.paired]
-    if not any(sensor.offers(Uuid.SERVICE) for sensor in sensors):
+    if not any(Uuid.SERVICE in sensor.services for sensor in sensors):
         raise InputError(f"No glucose sensor at {address} is paired. `edgepred scan` lists those that are.")
     async with system_bus() as bus, step(f"unpair {address}"):
         for sensor in sensors:

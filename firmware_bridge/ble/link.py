@@ -67,7 +67,7 @@ class BleSource:
 
     async def _choose(self) -> devices.Sensor:
         """Only ever a paired sensor, and never a guess between two: the other may be someone else's."""
-        paired = [sensor for sensor in (await devices.survey())[1] if sensor.paired and sensor.offers(Uuid.SERVICE)]
+        paired = [sensor for sensor in (await devices.survey())[1] if sensor.paired and Uuid.SERVICE in sensor.services]
         running = [sensor for sensor in paired if sensor.address not in self._ended] or paired
         if len(running) == 1:
             return running[0]

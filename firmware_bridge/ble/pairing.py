@@ -9,7 +9,6 @@ from dbus_fast import Message, MessageType, Variant
 from dbus_fast.aio import MessageBus
 
 from firmware_bridge.ble import bluez, devices
-from firmware_bridge.ble.codec import Uuid
 from firmware_bridge.ble.gatt import HANG_UP_S, refuse_unsupported
 from firmware_bridge.errors import InputError, LinkError
 
@@ -29,7 +28,7 @@ def parse_pin(text: str) -> int:
 async def pair(address: str, ask_pin: AskPin) -> bool:
     """False if it was paired already. The PIN is asked for late: some sensors show theirs only once pairing begins."""
     sensor = await devices.find(address)
-    refuse_unsupported(address, set(sensor.properties.get("UUIDs") or [Uuid.SERVICE]))
+    refuse_unsupported(address, sensor.services)
     if sensor.paired:
         return False
     async with bluez.system_bus() as bus:  # BlueZ asks the agent of the connection that called Pair
@@ -42,6 +41,7 @@ async def pair(address: str, ask_pin: AskPin) -> bool:
             with suppress(LinkError):  # pairing leaves the link up, and a connected sensor is hidden from others
                 async with bluez.step("disconnect", HANG_UP_S):
                     await bluez.call(bus, sensor.path, f"{bluez.DEVICE}.Disconnect")
+    refuse_unsupported(address, (await devices.find(address)).services)  # only now does BlueZ know them all
     return True
 
 

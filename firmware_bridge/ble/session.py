@@ -46,11 +46,11 @@ class Session:
         self.wanted_from = 0  # the first offset that may not have been passed on
         self._status, self._seen_s = status, moment.monotonic_s
         self._start = _start_by(status, moment)
-        self._earlier_until = previous._until if previous else 0.0  # two sensors' readings must not interleave
-        self._until = self._earlier_until
+        self._earlier_until: float = previous._until if previous else 0.0  # two sensors' readings must not interleave
+        self._until: float = self._earlier_until
         self._announced = False
         self._told: dict[str, int] = {}
-        self._id = self._name()
+        self._id: str = self._name()
         if previous and previous._id.startswith(self._id):  # it began again under the same name
             self._id += f"+{moment.monotonic_s:.3f}"
 

@@ -17,7 +17,7 @@ def encode_sfloat(value: SFloat) -> int:
     if isinstance(value, str):
         return next(word for word, name in codec.SPECIALS.items() if name == value)
     exponent = next(exponent for exponent in range(-2, 8) if abs(round(value / 10**exponent)) <= 2045)
-    return (exponent & 0xF) << 12 | round(value / 10**exponent) & 0xFFF
+    return (exponent & 0xF) << 12 | round(value / 10.0**exponent) & 0xFFF
 
 
 def encode_measurement(record: Measurement, *, crc: bool) -> bytes:
