@@ -21,6 +21,7 @@ COMMANDS = {
     "snooze": ("control", "Quieten an alarm for a while."),
     "log": ("control", "Note carbs or insulin already taken."),
     "alarm": ("control", "Test the alarm outputs."),
+    "unlearn": ("control", "Make the running receiver forget what it learned."),
     "history": ("history", "Export all that a receiver stored."),
     "settings": ("settings", "Print or check a settings file."),
     "scan": ("sensors", "Find sensors and receivers."),

@@ -1,0 +1,1 @@
+"""When to sound, how loudly, and when to stop. No I/O."""

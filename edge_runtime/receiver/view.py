@@ -1,0 +1,60 @@
+"""The receiver as the page, the terminal and the alarm outputs see it. All of it is safe to use from any thread."""
+
+import time
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Protocol
+
+from edge_runtime.alarms.events import ActiveAlarm
+from edge_runtime.forecast.alerts import Limits
+from edge_runtime.forecast.line import Line
+from firmware_bridge.events import Reading, Treatment
+from firmware_bridge.source import Origin
+from firmware_bridge.supervisor import Link
+from firmware_bridge.units import Unit
+
+LOGGED_ID = "logged:"  # how the id of a treatment entered here begins; only those can be undone
+
+
+@dataclass(frozen=True, slots=True)
+class View:
+    now: datetime  # in a replay or the demo, the recording's present
+    made_at: float  # time.monotonic(); a working receiver makes a new view every second
+    origin: Origin
+    source: str
+    link: Link
+    unit: Unit
+    limits: Limits
+    night: bool
+    line: Line | None  # the newest; it has no glucose once the data are stale or the sensor reports a fault
+    lines: tuple[Line, ...]  # those with a reading, oldest first, for at least five hours
+    readings: tuple[Reading, ...]  # the last day's, oldest first, with those that came too late for a line
+    treatments: tuple[Treatment, ...]  # the last day's carbs and boluses, oldest first
+    age_s: float | None  # of the newest reading at `made_at`; None if there is none, or the clock cannot tell
+    alarms: tuple[ActiveAlarm, ...]  # the worst first
+    notices: tuple[str, ...]  # what stays true until someone mends it
+    messages: tuple[str, ...]  # the last few passing warnings, oldest first
+
+    @property
+    def sounding(self) -> ActiveAlarm | None:
+        return next((alarm for alarm in self.alarms if alarm.level), None)
+
+    @property
+    def lag_s(self) -> float:
+        """How long ago this view was made. More than a few seconds means that the receiver hangs."""
+        return time.monotonic() - self.made_at
+
+
+class Control(Protocol):
+    """What a person can ask of the receiver. Each call returns a sentence to show, or raises InputError."""
+
+    def snooze(self, alarm: str | None = None, minutes: float | None = None) -> str:
+        """Without a name, whatever is sounding."""
+
+    def log(self, carbs_g: float | None = None, bolus_u: float | None = None, minutes_ago: float = 0) -> str: ...
+
+    def undo(self, id: str | None = None) -> str:
+        """Without an id, the last entry."""
+
+    def test(self) -> str:
+        """Sounds the alarm named `test` for a few seconds."""

@@ -1,0 +1,1 @@
+"""What a receiver keeps, in SQLite."""

@@ -1,0 +1,60 @@
+"""Format 1 of the store: its tables, and events as rows."""
+
+import json
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from firmware_bridge import events
+from firmware_bridge.events import Event
+
+VERSION = 1
+APPLICATION_ID = 0x45505244  # "EPRD"
+
+# `events` is a log in order of arrival, so replaying it repeats a run exactly. `time` is as the event was dated;
+# `instant` starts the same and is corrected when the clock is set. Small pages keep writes to an SD card small.
+SCHEMA = f"""
+PRAGMA page_size = 1024;
+PRAGMA journal_mode = WAL;
+BEGIN;
+CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+CREATE TABLE events (
+    seq INTEGER PRIMARY KEY, instant REAL NOT NULL, backfill INTEGER NOT NULL,
+    kind TEXT NOT NULL, time TEXT NOT NULL, fields TEXT NOT NULL
+);
+CREATE TABLE alarms (seq INTEGER PRIMARY KEY, time TEXT, alarm TEXT, action TEXT, level INTEGER, glucose REAL);
+CREATE TABLE snapshots (after_seq INTEGER PRIMARY KEY, forecaster BLOB NOT NULL);
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {VERSION};
+COMMIT;
+"""
+
+
+@dataclass(frozen=True, slots=True)
+class LearningReset(Event):
+    """The wearer asked that what was learnt so far be forgotten."""
+
+
+KINDS: dict[str, type[Event]] = {
+    "reading": events.Reading,
+    "treatment": events.Treatment,
+    "retraction": events.Retraction,
+    "sensor_change": events.SensorChange,
+    "calibration": events.Calibration,
+    "sensor_error": events.SensorError,
+    "clock_set": events.ClockSet,
+    "learning_reset": LearningReset,
+}
+_NAMES = {kind: name for name, kind in KINDS.items()}
+
+
+def to_row(event: Event) -> tuple[str, str, str]:
+    fields: dict[str, Any] = {}
+    for name, field in event.__dataclass_fields__.items():
+        if name != "time" and getattr(event, name) != field.default:
+            fields[name] = getattr(event, name)
+    return _NAMES[type(event)], event.time.isoformat(), json.dumps(fields, separators=(",", ":"))
+
+
+def from_row(kind: str, time: str, fields: str) -> Event:
+    return KINDS[kind](datetime.fromisoformat(time), **json.loads(fields))

@@ -1,0 +1,125 @@
+"""Commands that speak to a running receiver."""
+
+import json
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+
+from edge_runtime.forecast.line import STATUS_WORDS
+from edge_runtime.outputs.words import ALERT_WORDS, trend_of
+from edge_runtime.receiver.remote import ask
+from firmware_bridge.units import UNIT_LABELS, show_glucose
+
+state_option = click.option(
+    "--state",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    required=True,
+    envvar="EDGEPRED_STATE",
+    show_envvar=True,
+    help="The receiver's state folder.",
+)
+
+
+@click.command()
+@state_option
+@click.option("--json", "as_json", is_flag=True, help="Print it for a program.")
+def status(state: Path, as_json: bool) -> None:
+    """Show the link, the newest reading and its age, alarms and notices. Exits 1 without a current reading.
+
+    \b
+    Example:
+      edgepred status --state ~/edgepred-state
+    """
+    report = ask(state, "status")
+    rows = (f"{label:<9}{text}" for label, text in _status_rows(report))
+    click.echo(json.dumps(report) if as_json else "\n".join(rows))
+    if not report["line"] or report["line"]["glucose"] is None:
+        raise SystemExit(1)
+
+
+def _status_rows(report: dict[str, Any]) -> list[tuple[str, str]]:
+    line, link, unit = report["line"], report["link"], report["units"]
+    age = "" if report["age_s"] is None else f"{report['age_s'] // 60} min {report['age_s'] % 60} s old"
+    if line and line["glucose"] is not None:
+        value = line.get("limit", "").upper() or f"{show_glucose(line['glucose'], unit)} {UNIT_LABELS[unit]}"
+        reading = [value, trend_of(line["trend"]).words, age, STATUS_WORDS[line["status"]]]
+    else:
+        reading = [STATUS_WORDS[line["status"]] if line else "none yet", age and f"the last is {age}"]
+    alarms = [
+        f"{alarm['alarm']}, " + ("sounding" if alarm["level"] else f"snoozed for {-(-alarm['snoozed_s'] // 60)} min")
+        for alarm in report["alarms"]
+    ]
+    return [
+        ("Source", report["source"]),
+        ("Link", ": ".join(filter(None, (link["state"], link["detail"])))),
+        ("Reading", ", ".join(filter(None, reading))),
+        *(("Alarm", alarm) for alarm in alarms or ["none"]),
+        *(("Notice", notice) for notice in report["notices"]),
+    ]
+
+
+@click.command()
+@click.argument("alarm", type=click.Choice(list(ALERT_WORDS)), required=False)
+@click.option(
+    "--minutes", type=float, help="Default: 30, but 60 for high_soon and 120 for high. urgent_low: at most 15."
+)
+@state_option
+def snooze(alarm: str | None, minutes: float | None, state: Path) -> None:
+    """Quieten one alarm, or whatever is sounding. A worse one still breaks through.
+
+    \b
+    Examples:
+      edgepred snooze --state ~/edgepred-state
+      edgepred snooze no_data --minutes 120 --state ~/edgepred-state
+    """
+    click.echo(ask(state, "snooze", alarm=alarm, minutes=minutes))
+
+
+@click.command()
+@click.option("--carbs", type=float, metavar="GRAMS", help="Carbohydrate eaten.")
+@click.option("--bolus", type=float, metavar="UNITS", help="Rapid insulin taken.")
+@click.option("--minutes-ago", type=float, default=0, help="If it was not just now.")
+@click.option("--undo", is_flag=True, help="Take back the last entry.")
+@state_option
+def log(carbs: float | None, bolus: float | None, minutes_ago: float, undo: bool, state: Path) -> None:
+    """Note carbs or insulin already taken, so that forecasts allow for them. It gives no dosing advice.
+
+    \b
+    Examples:
+      edgepred log --carbs 45 --bolus 4.5 --state ~/edgepred-state
+      edgepred log --undo --state ~/edgepred-state
+    """
+    if undo == (carbs is not None or bolus is not None):
+        raise click.UsageError("give --carbs, --bolus or both; or --undo alone.")
+    click.echo(ask(state, "undo") if undo else ask(state, "log", carbs_g=carbs, bolus_u=bolus, minutes_ago=minutes_ago))
+
+
+@click.command()
+@click.argument("action", type=click.Choice(["test"]), metavar="test")
+@state_option
+def alarm(action: str, state: Path) -> None:
+    """Sound a test alarm on every output of the running receiver, and show its notices.
+
+    \b
+    Example:
+      edgepred alarm test --state ~/edgepred-state
+    """
+    click.echo(ask(state, action))
+    time.sleep(1)  # an output takes a moment to fail
+    for notice in ask(state, "status")["notices"]:
+        click.echo(notice, err=True)
+
+
+@click.command()
+@state_option
+def unlearn(state: Path) -> None:
+    """Make the running receiver forget what it learned from its own forecast errors. Readings are kept.
+
+    \b
+    Example:
+      edgepred unlearn --state ~/edgepred-state
+    """
+    click.echo(ask(state, "unlearn"))
