@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Self
 
@@ -22,11 +22,8 @@ MOST_WAITING_EVENTS = 100  # the oldest are dropped first
 class Outputs:
     """No method waits for an output, but leaving the context gives them `CLOSING_S` to finish."""
 
-    def __init__(
-        self, wiring: Wiring, control: Control, report: Callable[[str], None], extra: Sequence[Output] = ()
-    ) -> None:
-        outputs = [*extra, *(output for kind in KINDS for output in kind(wiring))]
-        self._workers = [_Worker(output, control, report) for output in outputs]
+    def __init__(self, wiring: Wiring, control: Control, report: Callable[[str], None]) -> None:
+        self._workers = [_Worker(output, control, report) for kind in KINDS for output in kind(wiring)]
 
     def __enter__(self) -> Self:
         for worker in self._workers:

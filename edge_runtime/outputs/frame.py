@@ -47,7 +47,10 @@ def frame(view: View, width: int, height: int, notes: Sequence[str] = ()) -> lis
     ahead: Row = []
     for when, mean, band in words.ahead:
         ahead += [(f"{when} ", DIM), (mean, BOLD), (f" ({band})   " if band else "   ", CYAN)]
-    foot = [ahead, [("● readings   ", DIM), ("⠒⠒ forecast   ░░ where 9 in 10 readings should fall", f"{DIM};{CYAN}")]]
+    legend = [("● readings   ⠒⠒ forecast", DIM)]
+    if any(band for *_, band in words.ahead):
+        legend += [("   ░░", CYAN), (" where 9 in 10 readings should fall", DIM)]
+    foot = [ahead, legend]
     for texts, tone in ((view.notices, YELLOW), (notes, PLAIN), ([DISCLAIMER], DIM)):
         foot += [row for text in texts for row in _wrapped(text, tone, width)]
     rows = min(height - len(head) - len(foot) - 1, _CHART_ROWS[-1])
@@ -92,9 +95,9 @@ def _chart(view: View, width: int, height: int) -> list[Row]:
     for column, minute in enumerate(minutes):
         if spreads and 0 < minute <= spreads[-1].minute:
             mean, low, high = (level(float(np.interp(minute, curves[0], curve))) for curve in curves[1:])
-            for row in range(int(low), int(high) + 1):
-                grid[row][column] = ("░", "31" if row <= level(limits.low) and low < level(limits.low) else CYAN)
-            grid[int(mean)][column] = (_HEIGHTS[int(mean % 1 * 4)], f"{BOLD};97")
+            for row in range(int(low), int(high) + 1) if low < high else ():
+                grid[row][column] = ("░", "31" if max(row, low) < level(limits.low) else CYAN)
+            grid[int(mean)][column] = (_HEIGHTS[int(mean % 1 * 4)], BOLD)
     for column, mgdl in {math.ceil((minute + PAST_MIN) / step_min - 0.01): mgdl for minute, mgdl in points}.items():
         grid[int(level(mgdl))][column] = ("●", RED if mgdl < limits.low else YELLOW if mgdl > limits.high else PLAIN)
 

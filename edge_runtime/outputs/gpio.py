@@ -92,8 +92,8 @@ class SnoozeButton(_OnPin):
             with suppress(InputError):  # nothing is sounding
                 control.snooze()
 
-        self._device = _gpiozero().Button(self._pin, bounce_time=0.05)
-        self._device.when_pressed = snooze
+        self._device = _gpiozero().DigitalInputDevice(self._pin, pull_up=True, bounce_time=0.05)
+        self._device.when_activated = snooze
 
 
 def _gpiozero() -> Any:

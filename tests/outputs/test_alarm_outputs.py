@@ -1,0 +1,159 @@
+import json
+import sys
+import threading
+from pathlib import Path
+from unittest.mock import Mock
+
+import pytest
+from gpiozero import Device
+from gpiozero.pins.mock import MockFactory, MockPWMPin
+
+from edge_runtime.alarms.events import LOUDEST, ActiveAlarm, AlarmEvent
+from edge_runtime.outputs import command, fanout, gpio
+from edge_runtime.outputs.fanout import Outputs
+from edge_runtime.outputs.wiring import Output, Wiring
+from tests.outputs.views import NOW, until, view_of
+
+BUZZER, LED, BUTTON = 18, 23, 24
+LOW = AlarmEvent(NOW, "urgent_low", "started", 3, 51.0)
+SOUNDING = view_of(alarms=(ActiveAlarm("urgent_low", 3),))
+SNOOZED = view_of(alarms=(ActiveAlarm("urgent_low", 0, 600),))
+
+
+@pytest.fixture
+def pin(monkeypatch):
+    factory = MockFactory(pin_class=MockPWMPin)
+    monkeypatch.setattr(Device, "pin_factory", factory)
+    monkeypatch.setattr(gpio, "BEAT_S", 0.02)
+    yield factory.pin
+    factory.reset()
+
+
+def python(code, *words):
+    return Wiring(command=(sys.executable, "-c", code, *map(str, words)))
+
+
+def pulses(pin):
+    return sum(bool(change.state) for change in pin.states)
+
+
+@pytest.mark.parametrize(("passive", "drive"), [(False, 1), (True, 0.5)])
+def test_the_buzzer_beeps_until_snoozed_and_the_led_goes_on_winking(pin, passive, drive):
+    buzzer, led = pin(BUZZER), pin(LED)
+    with Outputs(Wiring(BUZZER, LED, passive_buzzer=passive), Mock(), print) as outputs:
+        outputs.show(SOUNDING)
+        until(lambda: pulses(buzzer) >= 2 and pulses(led) >= 2)
+        assert outputs.audible
+        assert max(change.state for change in buzzer.states) == drive
+        outputs.show(SNOOZED)
+        flashes = pulses(led)
+        until(lambda: pulses(led) > flashes and not buzzer.state)
+        beeps, flashes = pulses(buzzer), pulses(led)
+        until(lambda: pulses(led) > flashes)
+        assert pulses(buzzer) == beeps
+
+
+def test_stopping_the_receiver_in_mid_beep_leaves_the_buzzer_off(pin):
+    with Outputs(Wiring(BUZZER), Mock(), print) as outputs:
+        outputs.show(SOUNDING)
+        until(lambda: pin(BUZZER).state)
+    assert not pin(BUZZER).state
+
+
+def test_each_level_buzzes_more_than_the_last():
+    shares = [gpio.BUZZES[level].count("#") / len(gpio.BUZZES[level]) for level in range(1, LOUDEST + 1)]
+    assert shares == sorted(set(shares))
+
+
+def test_a_held_button_snoozes_once(pin):
+    control, button = Mock(), pin(BUTTON)
+    with Outputs(Wiring(button_pin=BUTTON), control, print) as outputs:
+
+        def press():
+            button.drive_high()
+            button.drive_low()
+            return control.snooze.called
+
+        until(lambda: button.when_changed and press())
+        outputs.show(SOUNDING)
+        assert not outputs.audible
+    control.snooze.assert_called_once_with()
+
+
+def test_a_pin_that_does_not_exist_is_named_and_the_other_pins_work(pin):
+    with Outputs(Wiring(buzzer_pin=99, led_pin=LED), Mock(), print) as outputs:
+        outputs.show(SOUNDING)
+        assert "buzzer on GPIO 99 failed" in until(lambda: outputs.problems)[0]
+        assert not outputs.audible
+        until(lambda: pulses(pin(LED)))
+
+
+def test_without_gpiozero_the_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "gpiozero", None)
+    with Outputs(Wiring(BUZZER), Mock(), print) as outputs:
+        assert "edgepred[gpio]" in until(lambda: outputs.problems)[0]
+
+
+def test_the_command_gets_json_and_its_words_as_written_but_no_secret(tmp_path, monkeypatch, capfd):
+    monkeypatch.setenv("EDGEPRED_SECRET", "hunter2")
+    code = (
+        "import json, os, sys; print('noise'); json.dump([input(), sys.argv[2], [*os.environ]], open(sys.argv[1], 'w'))"
+    )
+    seen = tmp_path / "seen"
+    with Outputs(python(code, seen, "$HOME; *"), Mock(), print) as outputs:
+        outputs.send(LOW)
+        event, word, variables = json.loads(until(lambda: seen.exists() and seen.read_text()))
+    assert (json.loads(event)["alarm"], json.loads(event)["glucose"], word) == ("urgent_low", 51, "$HOME; *")
+    assert "PATH" in variables
+    assert "EDGEPRED_SECRET" not in variables
+    assert capfd.readouterr().out == ""
+
+
+def test_a_missing_command_is_reported_before_any_alarm():
+    with Outputs(Wiring(command=("no-such-siren", "--key=hunter2")), Mock(), print) as outputs:
+        (problem,) = until(lambda: outputs.problems)
+        assert "no-such-siren" in problem
+        assert "hunter2" not in problem
+        assert not outputs.audible
+
+
+def test_a_failed_command_is_a_problem_until_it_next_works(tmp_path, monkeypatch):
+    monkeypatch.setattr(fanout, "RETRY_S", 0.01)
+    mended, reports = tmp_path / "mended", []
+    with Outputs(Wiring(command=("test", "-e", str(mended))), Mock(), reports.append) as outputs:
+        outputs.send(LOW)
+        until(lambda: reports)
+        mended.touch()
+        assert outputs.problems == reports == ["The alarm command test failed: it ended with status 1."]
+        outputs.send(LOW)
+        until(lambda: outputs.audible)
+
+
+def test_a_command_that_hangs_is_stopped_with_its_children(tmp_path, monkeypatch):
+    monkeypatch.setattr(command, "LIMIT_S", 1.5)
+    child = tmp_path / "child"
+    with Outputs(Wiring(command=("sh", "-c", f"sleep 600 & echo $! > '{child}'; wait")), Mock(), print) as outputs:
+        outputs.send(LOW)
+        assert "stopped after 1.5 seconds" in until(lambda: outputs.problems)[0]
+    wiped = Path(f"/proc/{int(child.read_text())}/cmdline")
+    until(lambda: not wiped.exists() or not wiped.read_bytes())
+
+
+def test_an_output_that_hangs_holds_up_neither_the_buzzer_nor_the_exit(pin, monkeypatch):
+    monkeypatch.setattr(fanout, "CLOSING_S", 0.2)
+    release = threading.Event()
+
+    class Stuck(Output):
+        name, patience_s = "siren", 0.05
+
+        def send(self, event):
+            release.wait()
+
+    monkeypatch.setattr(fanout, "KINDS", (lambda wiring: [Stuck()], *fanout.KINDS))
+    with Outputs(Wiring(BUZZER), Mock(), print) as outputs:
+        for _ in range(1000):
+            outputs.send(LOW)
+        outputs.show(SOUNDING)
+        until(lambda: pulses(pin(BUZZER)))
+        assert until(lambda: outputs.problems) == ["The siren is not responding."]
+    release.set()
