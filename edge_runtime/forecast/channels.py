@@ -6,6 +6,7 @@ import numpy as np
 
 from edge_runtime.arrays import Floats
 from edge_runtime.forecast.moment import Moment
+from edge_runtime.forecast.published import PUBLISHED_CHANNELS
 
 BEFORE_THE_TRACE_MIN = 25.0
 
@@ -30,4 +31,5 @@ CHANNELS: dict[str, Callable[[Moment], Floats]] = {
     "log_glucose": lambda moment: np.log(moment.glucose),
     "difference": difference,
     "interval": interval,
+    **PUBLISHED_CHANNELS,
 }

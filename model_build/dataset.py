@@ -1,0 +1,197 @@
+"""People's recordings as windows with targets, and their split into training and validation."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from edge_runtime.evaluation.targets import LOW_CHANCE_MIN, LOW_MGDL, low_follows, nearest_value
+from edge_runtime.forecast.examples import Origins, origins
+from edge_runtime.forecast.published import TREATMENT_OF
+from edge_runtime.model.card import Inputs, Scaled
+from firmware_bridge.errors import InputError
+from firmware_bridge.events import Event, Reading, Treatment
+from model_build.augment import AUGMENTATIONS
+from model_build.offline import rewrite
+from model_build.recipe import Recipe
+from model_build.storage import Arrays
+
+HELD_OUT_WINDOWS = 40_000
+FEWEST_WINDOWS = {"training": 100, "validation": 50}
+TREND_MIN = 15
+COLUMNS = ("targets", "last", "low", "trend", "person", "instants")
+
+
+@dataclass(frozen=True)
+class Examples:
+    """A row for each window."""
+
+    inputs: Arrays  # `window`, and `context` if the recipe has any
+    targets: np.ndarray  # mg/dL at each horizon; NaN where no reading came
+    last: np.ndarray
+    low: np.ndarray  # 1 if a reading under 70 came within 30 minutes, else 0; NaN if unknown, or low already
+    trend: np.ndarray  # mg/dL a minute
+    person: np.ndarray
+    instants: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.last)
+
+    def __getitem__(self, rows: Any) -> "Examples":
+        return Examples.from_arrays({name: array[rows] for name, array in self.arrays().items()})
+
+    def arrays(self) -> Arrays:
+        return self.inputs | {name: getattr(self, name) for name in COLUMNS}
+
+    @staticmethod
+    def from_arrays(arrays: Arrays) -> "Examples":
+        return Examples({k: v for k, v in arrays.items() if k not in COLUMNS}, *(arrays[name] for name in COLUMNS))
+
+    @staticmethod
+    def joined(parts: Sequence["Examples"]) -> "Examples":
+        tables = [part.arrays() for part in parts]
+        return Examples.from_arrays({name: np.concatenate([table[name] for table in tables]) for name in tables[0]})
+
+    def at_most(self, count: int) -> "Examples":
+        return self[np.linspace(0, len(self) - 1, min(count, len(self))).astype(int)]
+
+
+@dataclass(eq=False)
+class Person:
+    """One person's events, in order. Remembers its newest windows, since a sweep asks for them again and again."""
+
+    name: str
+    events: Sequence[Event]
+    _windows: dict[Any, tuple[Any, Origins]] = field(default_factory=dict, repr=False)
+    _rewritten: tuple[tuple[str, ...], "Person"] | None = field(default=None, repr=False)
+
+    @cached_property
+    def readings(self) -> tuple[np.ndarray, np.ndarray]:
+        pairs = np.array([(e.instant, e.glucose_mgdl) for e in self.events if isinstance(e, Reading)]).reshape(-1, 2)
+        return pairs[:, 0].copy(), pairs[:, 1].copy()
+
+    @cached_property
+    def logged(self) -> set[str]:
+        return {event.kind for event in self.events if isinstance(event, Treatment) and event.amount}
+
+    @cached_property
+    def digest(self) -> str:
+        treatments = [(event.instant, event.amount) for event in self.events if isinstance(event, Treatment)]
+        return hashlib.sha256(np.array(self.readings).tobytes() + np.array(treatments).tobytes()).hexdigest()
+
+    def rewritten(self, filters: tuple[str, ...]) -> "Person":
+        if not filters:
+            return self
+        if not self._rewritten or self._rewritten[0] != filters:
+            self._rewritten = filters, Person(self.name, rewrite(self.events, filters))
+        return self._rewritten[1]
+
+    def windows(self, inputs: Inputs, every: int, augmentation: str | None) -> Origins:
+        if augmentation not in self._windows or self._windows[augmentation][0] != (inputs, every):
+            events = AUGMENTATIONS[augmentation](self.events) if augmentation else self.events
+            self._windows[augmentation] = (inputs, every), origins(events, inputs, every)
+        return self._windows[augmentation][1]
+
+
+@dataclass(frozen=True)
+class Split:
+    train: Examples
+    validation: Examples
+    words: str
+
+
+def split(recipe: Recipe, people: Sequence[Person], validation: Sequence[Person] = ()) -> Split:
+    """By person. One person alone is split by time, with no window or target across the cut."""
+    for channel in recipe.inputs.channels:
+        if (kind := TREATMENT_OF.get(channel)) and not any(kind in person.logged for person in people):
+            raise InputError(
+                f"recipe {recipe.name}: the channel {channel!r} needs {kind}, and the training data logs none. "
+                "Add a recording that does, or leave the channel out of inputs.channels."
+            )
+    if not validation and len(people) > 1:
+        people, validation = _hold_out(recipe, people)
+    if both := [person.name for person in validation if person.digest in {other.digest for other in people}]:
+        raise InputError(f"{both[0]} is both training and validation data. Give it as one or the other.")
+
+    train = examples(recipe, people, recipe.data.max_windows, augment=True)
+    if validation:
+        held = examples(recipe, validation, HELD_OUT_WINDOWS)
+        words = f"by person: {len(people)} for training, {len(validation)} for validation"
+    else:
+        held = examples(recipe, people, recipe.data.max_windows)
+        cut = np.quantile(held.instants, 1 - recipe.data.validation_share) if len(held) else 0.0
+        reach_s = 60 * (recipe.inputs.history_min + max(recipe.outputs.horizon_min, LOW_CHANCE_MIN))
+        train, held = train[train.instants < cut - reach_s], held[held.instants >= cut].at_most(HELD_OUT_WINDOWS)
+        words = f"by time, as there is one person: the last {recipe.data.validation_share:.0%} is for validation"
+
+    for use, part in (("training", train), ("validation", held)):
+        count, fewest = np.isfinite(part.targets[:, -1]).sum(), math.ceil(FEWEST_WINDOWS[use] / recipe.data.stride)
+        if count < fewest:
+            raise InputError(
+                f"too little data for {recipe.name}: {count} {use} windows have a reading {recipe.outputs.horizon_min} "
+                f"minutes later, and {fewest} must (split {words}). Give longer recordings, or more of them."
+            )
+    return Split(train, held, words)
+
+
+def examples(recipe: Recipe, people: Sequence[Person], most: int, *, augment: bool = False) -> Examples:
+    """About `most` windows at the most, evenly spread, by the device's own code. Their inputs are not yet scaled."""
+    people = [person.rewritten(recipe.data.offline) for person in people]
+    every = max(recipe.data.stride, math.ceil(sum(len(person.readings[0]) for person in people) / most))
+    strides: dict[str | None, int] = {None: every}
+    strides |= dict.fromkeys(recipe.data.augment if augment else (), round(every / recipe.data.augment_share))
+    inputs = unscaled_inputs(recipe)
+    return Examples.joined(
+        [
+            _with_targets(person.windows(inputs, stride, augmentation), *person.readings, recipe.minutes, number)
+            for number, person in enumerate(people)
+            for augmentation, stride in strides.items()
+        ]
+    )
+
+
+def unscaled_inputs(recipe: Recipe) -> Inputs:
+    wanted = recipe.inputs
+    channels, context = tuple(map(Scaled, wanted.channels)), tuple(map(Scaled, wanted.context))
+    return Inputs(wanted.steps, channels, context, float(min(wanted.min_history_min, wanted.history_min)))
+
+
+def scaled(part: Examples, inputs: Inputs) -> Examples:
+    """As the card's scaling gives them on the device. Context inputs are of unit size already."""
+    offset, scale = np.array([(channel.offset, channel.scale) for channel in inputs.channels], np.float32).T
+    tensors = part.inputs | {"window": (part.inputs["window"] - offset) / scale}
+    if inputs.clip:
+        tensors = {name: tensor.clip(-inputs.clip, inputs.clip) for name, tensor in tensors.items()}
+    return replace(part, inputs=tensors)
+
+
+def _with_targets(rows: Origins, times: np.ndarray, glucose: np.ndarray, minutes: Sequence[int], who: int) -> Examples:
+    def later(ahead_min: Any) -> np.ndarray:
+        return nearest_value(times, glucose, np.add.outer(rows.instants, 60.0 * np.asarray(ahead_min)))
+
+    low = nearest_value(times, low_follows(times, glucose).astype(float), rows.instants)
+    low[(rows.last_mgdl < LOW_MGDL) | np.isnan(later(LOW_CHANCE_MIN))] = np.nan
+    trend = np.nan_to_num(rows.last_mgdl - later(-TREND_MIN)) / TREND_MIN
+    inputs = {"window": rows.window} | ({"context": rows.context} if rows.context.shape[1] else {})
+    targets = later(minutes).astype(np.float32)
+    found = Examples(inputs, targets, rows.last_mgdl, low, trend, np.full(len(low), who), rows.instants)
+    return found[np.isfinite(targets).any(axis=1)]
+
+
+def _hold_out(recipe: Recipe, people: Sequence[Person]) -> tuple[list[Person], list[Person]]:
+    """The same people whatever the seed or the files' names, and never the last who logs what a channel needs."""
+    needed = {TREATMENT_OF[channel] for channel in recipe.inputs.channels if channel in TREATMENT_OF}
+    train, held = list(people), list[Person]()
+    for person in sorted(people, key=lambda person: person.digest):
+        others = [other for other in train if other is not person]
+        wanted = len(held) < max(1, round(recipe.data.validation_share * len(people)))
+        if wanted and needed <= {kind for other in others for kind in other.logged}:
+            train = others
+            held.append(person)
+    if not held:
+        raise InputError(f"each person is the only one to log one of {sorted(needed)}, so none can be for validation")
+    return train, held

@@ -1,0 +1,56 @@
+"""Loss parts. Each gives a loss for every window and horizon; its keywords are a recipe's keys.
+
+`outputs` are the heads by name, with `mean` for whichever of them is the mean. `labels` has the `target` in the mean's
+own units, the same in `mgdl`, and the `scale` between the two.
+"""
+
+import math
+from typing import Any, Literal
+
+from model_build.backend import keras
+
+Tensor = Any
+Tensors = dict[str, Tensor]
+ops = keras.ops
+
+LEAST_LOG_SIGMA = math.log(1e-4)
+
+
+def mse(outputs: Tensors, labels: Tensors) -> Tensor:
+    return ops.square(outputs["mean"] - labels["target"])
+
+
+def gaussian(outputs: Tensors, labels: Tensors) -> Tensor:
+    """The negative log likelihood."""
+    log_sigma = ops.maximum(outputs["log_sigma"], LEAST_LOG_SIGMA)
+    return log_sigma + 0.5 * mse(outputs, labels) * ops.exp(-2 * log_sigma) + 0.5 * math.log(2 * math.pi)
+
+
+def gmse(outputs: Tensors, labels: Tensors, *, steps: Literal["polynomial", "logistic"] = "polynomial") -> Tensor:
+    """Squared error that weighs overestimated lows and underestimated highs more.
+
+    The polynomial steps are Del Favero's. The logistic ones, three times as wide, are those of Martinsson's code.
+    """
+    step, width = (_polynomial_step, 1) if steps == "polynomial" else (_logistic_step, 3)
+    mgdl, error = labels["mgdl"], (outputs["mean"] - labels["target"]) * labels["scale"]
+    hidden_low = step((85 - mgdl) / (30 * width)) * step(error / (10 * width))
+    hidden_high = step((mgdl - 155) / (100 * width)) * step(-error / (20 * width))
+    return (1 + 1.5 * hidden_low + hidden_high) * mse(outputs, labels)
+
+
+def low_chance(outputs: Tensors, labels: Tensors) -> Tensor:
+    """Cross entropy, which is proper: the chance that it teaches is calibrated."""
+    return ops.binary_crossentropy(labels["low"], outputs["low_logit"], from_logits=True)
+
+
+def mean_where(known: Tensor, values: Tensor) -> Tensor:
+    return ops.sum(values * known) / ops.maximum(ops.sum(known), 1.0)
+
+
+def _polynomial_step(u: Tensor) -> Tensor:
+    z = 2 * ops.clip(u, 0.0, 1.0) - 1
+    return 0.5 + z - z**3 + 0.5 * z**3 * ops.abs(z)
+
+
+def _logistic_step(u: Tensor) -> Tensor:
+    return ops.sigmoid(2 * math.log(4) * (u - 0.5))

@@ -1,0 +1,23 @@
+"""The networks and losses that a recipe can name. A new one takes a function and a line here."""
+
+from collections.abc import Callable
+from typing import Any
+
+from model_build import baselines, losses, networks
+
+Part = Callable[..., Any]
+
+NETWORKS: dict[str, Part] = {
+    "recurrent": networks.recurrent,
+    "feed_forward": networks.feed_forward,
+    "conv_lstm": networks.conv_lstm,
+    "whole_row": networks.whole_row,
+}
+BASELINES: dict[str, Part] = {"ridge": baselines.ridge, "svr": baselines.svr}
+
+# Each with the heads for the spread that it trains.
+LOSSES: dict[str, tuple[Part, set[str]]] = {
+    "mse": (losses.mse, set()),
+    "gmse": (losses.gmse, set()),
+    "gaussian": (losses.gaussian, {"log_sigma"}),
+}

@@ -1,0 +1,195 @@
+"""A recipe: which parts make a model, and how it is trained. docs/training.md explains each key."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any, Literal
+
+from edge_runtime.forecast.channels import CHANNELS
+from edge_runtime.forecast.context import CONTEXT
+from edge_runtime.model.card import MAX_HORIZON_MIN, MAX_STEPS, AlertRule
+from edge_runtime.model.heads import HEADS
+from firmware_bridge.errors import InputError
+from model_build.augment import AUGMENTATIONS
+from model_build.catalogue import RECIPES, locate, overlaid, recipe_table, with_settings
+from model_build.offline import FILTERS
+from model_build.schema import Table, keywords_for, require_known
+
+STEP_MIN = 5
+MEAN_HEADS, OTHER_HEADS = {"glucose", "change"}, {"low_logit", "hidden"}
+
+Protocol = Literal["causal", "paper"]
+Count = Annotated[int, 1, 10**9]
+Chance = Annotated[float, 0.001, 0.999]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Data:
+    per_person: bool = False
+    validation_share: Annotated[float, 0.05, 0.5] = 0.2
+    stride: Count = 1
+    max_windows: Annotated[int, 1000, 10**9] = 400_000
+    augment: tuple[str, ...] = ()
+    augment_share: Annotated[float, 0.01, 1] = 0.2
+    offline: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inputs:
+    history_min: Annotated[int, 2 * STEP_MIN, MAX_STEPS * STEP_MIN] = 60
+    min_history_min: Annotated[int, 0, MAX_STEPS * STEP_MIN] = 30
+    channels: tuple[str, ...] = ("glucose",)
+    context: tuple[str, ...] = ()
+    scaling: Literal["standard", "minmax", "hundredths"] = "standard"
+    clip: float = 0.0
+
+    @property
+    def steps(self) -> int:
+        return self.history_min // STEP_MIN
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outputs:
+    horizon_min: Annotated[int, STEP_MIN, MAX_HORIZON_MIN] = 30
+    span: Literal["end", "path", "shifted_row"] = "end"
+    heads: tuple[str, ...] = ("glucose",)
+    low_weight: float = 1.0
+    pooled: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alerts:
+    """The chance of a low from which `low_soon` holds, at each sensitivity."""
+
+    low: Chance = AlertRule().p_low["low"]
+    normal: Chance = AlertRule().p_low["normal"]
+    high: Chance = AlertRule().p_low["high"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Training:
+    optimizer: Literal["adam", "rmsprop", "sgd"] = "adam"
+    learning_rate: Annotated[float, 1e-9, 10] = 1e-3
+    schedule: Literal["constant", "cosine"] = "constant"
+    batch: Count = 128
+    epochs: Count = 100
+    patience: int = 10
+    epoch_windows: Count = 100_000
+    budget_windows: int = 2_000_000
+    average: Annotated[float, 0, 0.99999] = 0.0
+    weight_decay: float = 0.0
+    clip_norm: float = 0.0
+    seed: Annotated[int, 0, 2**31 - 1] = 0
+
+
+@dataclass(frozen=True)
+class Recipe:
+    name: str
+    protocol: Protocol
+    table: Table  # as written, with all that it extends and overrides laid in
+    data: Data
+    inputs: Inputs
+    outputs: Outputs
+    alerts: Alerts
+    training: Training
+    network: Callable[..., Any]
+    loss: Callable[..., Any]
+    is_baseline: bool
+
+    @property
+    def minutes(self) -> tuple[int, ...]:
+        """How far ahead each output is. In a shifted row, most are in the past."""
+        horizon = self.outputs.horizon_min
+        count = {"end": 1, "path": horizon // STEP_MIN, "shifted_row": self.inputs.steps}[self.outputs.span]
+        return tuple(range(horizon - (count - 1) * STEP_MIN, horizon + 1, STEP_MIN))
+
+    @property
+    def mean_head(self) -> str:
+        return "change" if "change" in self.outputs.heads else "glucose"
+
+    @property
+    def not_causal(self) -> list[str]:
+        """The parts that no device could run, as they need readings that have not yet come or score old ones."""
+        return [*self.data.offline, *(["shifted_row"] if self.outputs.span == "shifted_row" else [])]
+
+    @property
+    def label(self) -> str:
+        """The protocol in words, for every output."""
+        flattering = [*self.not_causal, *(["error pooled over all output steps"] if self.outputs.pooled else [])]
+        if not flattering:
+            return "causal, against raw readings"
+        return f"paper protocol, NOT a live error ({', '.join(flattering)})"
+
+
+SECTIONS = {"data": Data, "inputs": Inputs, "outputs": Outputs, "alerts": Alerts, "training": Training}
+PART_SECTIONS = {"network": "recurrent", "loss": "mse"}  # with the kind that each has by default
+
+
+def load_recipe(name: str, settings: Iterable[str] = (), protocol: Protocol = "causal") -> Recipe:
+    """A built-in recipe by its name, or a .toml file. `settings` are like `network.units=32`."""
+    path = locate(name, RECIPES)
+    table = recipe_table(path)
+    try:
+        paper = table.pop("paper", {})
+        if not isinstance(paper, dict):
+            raise InputError("paper must be a table")
+        tables = {"causal": table, "paper": overlaid(table, paper)}
+        recipe_from(path.stem, protocol, tables["paper"])  # so that a misspelt key is found under either protocol
+        return recipe_from(path.stem, protocol, with_settings(tables[protocol], settings))
+    except InputError as error:
+        raise InputError(f"recipe {name}: {error}") from None
+
+
+def recipe_from(name: str, protocol: Protocol, table: Table) -> Recipe:
+    for key, value in table.items():
+        require_known(key, [*SECTIONS, *PART_SECTIONS, "summary", "extends", "published", "paper"], "key")
+        if key in SECTIONS | PART_SECTIONS and not isinstance(value, dict):
+            raise InputError(f"{key} must be a table, which starts with the line [{key}]")
+    table = {key: value for key, value in table.items() if key in SECTIONS | PART_SECTIONS}
+    sections = {key: kind(**keywords_for(kind, table.get(key, {}), key)) for key, kind in SECTIONS.items()}
+    _check(sections["data"], sections["inputs"], sections["outputs"])
+
+    from model_build.parts import BASELINES, LOSSES, NETWORKS  # loads TensorFlow, so the quick refusals come first
+
+    network_kind, network = _part(table, "network", NETWORKS | BASELINES)
+    loss_kind, loss = _part(table, "loss", {kind: part for kind, (part, _) in LOSSES.items()})
+    heads, spread = set(sections["outputs"].heads), LOSSES[loss_kind][1]
+    if heads - MEAN_HEADS - OTHER_HEADS != spread:
+        needs = f"the heads {sorted(spread)}, and no other" if spread else "no head"
+        raise InputError(
+            f"the loss {loss_kind!r} goes with {needs} for the spread, but outputs.heads is {sorted(heads)}"
+        )
+    if network_kind in BASELINES and len(heads) > 1:
+        raise InputError(f"the baseline {network_kind!r} gives a mean alone, but outputs.heads is {sorted(heads)}")
+    return Recipe(name, protocol, table, **sections, network=network, loss=loss, is_baseline=network_kind in BASELINES)
+
+
+def _part(table: Table, where: str, parts: Mapping[str, Callable[..., Any]]) -> tuple[str, Callable[..., Any]]:
+    keys = dict(table.get(where, {}))
+    kind = keys.pop("kind", PART_SECTIONS[where])
+    require_known(kind, parts, f"{where}.kind")
+    return kind, partial(parts[kind], **keywords_for(parts[kind], keys, where))
+
+
+def _check(data: Data, inputs: Inputs, outputs: Outputs) -> None:
+    named: list[tuple[tuple[str, ...], Iterable[str], str]] = [
+        (data.augment, AUGMENTATIONS, "augmentation"),
+        (data.offline, FILTERS, "offline filter"),
+        (inputs.channels, CHANNELS, "channel"),
+        (inputs.context, CONTEXT, "context input"),
+        (outputs.heads, HEADS, "head"),
+    ]
+    for names, known, what in named:
+        for name in names:
+            require_known(name, known, what)
+            if names.count(name) > 1:
+                raise InputError(f"the {what} {name!r} is named twice")
+    if not inputs.channels:
+        raise InputError("inputs.channels is empty")
+    for key, minutes in (("inputs.history_min", inputs.history_min), ("outputs.horizon_min", outputs.horizon_min)):
+        if minutes % STEP_MIN:
+            raise InputError(f"{key} must be a multiple of {STEP_MIN}, not {minutes}")
+    if len(MEAN_HEADS.intersection(outputs.heads)) != 1:
+        raise InputError("outputs.heads needs exactly one of 'glucose' and 'change'")
+    if outputs.span == "shifted_row" and (inputs.channels[0], outputs.heads) != ("glucose", ("glucose",)):
+        raise InputError("a shifted row needs 'glucose' as its first channel and as its only head")

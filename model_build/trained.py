@@ -1,0 +1,131 @@
+"""The folder that `edgepred train` writes, and the float model in it."""
+
+import json
+import logging
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edge_runtime.model.card import Card
+from edge_runtime.model.heads import Decoder, Estimate
+from firmware_bridge.errors import InputError
+from model_build import baselines
+from model_build.dataset import Examples
+from model_build.recipe import Recipe, recipe_from
+from model_build.storage import Arrays, read_arrays, write_whole
+
+FOLDER_FORMAT = 1
+RUN, CARD, WEIGHTS, CHECKPOINT = "run.json", "card.json", "weights.npz", "checkpoint.npz"
+CALIBRATION, HELD_OUT = "calibration.npz", "held_out.npz"
+INFERENCE_BATCH = 2048
+
+
+@dataclass(frozen=True)
+class Score:
+    """RMSE in mg/dL, as the mean over people, of the model and of the last value on the same windows."""
+
+    rmse: float
+    last_value_rmse: float
+
+
+@dataclass(frozen=True)
+class Trained:
+    folder: Path
+    recipe: Recipe
+    card: Card
+    run: dict[str, Any]  # `split`, the validation `losses` by epoch, `windows_seen`
+
+    @cached_property
+    def calibration(self) -> Examples:
+        """Training windows: a sample, and the extremes of each input and target."""
+        return Examples.from_arrays(read_arrays(self.folder / CALIBRATION))
+
+    @cached_property
+    def held_out(self) -> Examples:
+        """Validation windows, which are in no gradient and no calibration."""
+        return Examples.from_arrays(read_arrays(self.folder / HELD_OUT))
+
+    def refuse_if_not_for_device(self) -> None:
+        if self.recipe.not_causal:
+            raise InputError(
+                f"{self.folder}: this model was trained under a paper's protocol that needs the future "
+                f"({', '.join(self.recipe.not_causal)}), so no device can run it. Train it with --protocol causal."
+            )
+        if self.recipe.is_baseline:
+            raise InputError(f"{self.folder}: {self.recipe.name} is a baseline with no network to convert.")
+
+    def network(self, batch_size: int | None = 1) -> Any:
+        """The Keras model. With a batch size it is unrolled, as the converter needs it."""
+        from model_build.assembly import build_network
+
+        network = build_network(self.recipe, self.held_out.inputs, batch_size, unroll=batch_size is not None)
+        network.set_weights(list(read_arrays(self.folder / WEIGHTS).values()))
+        return network
+
+    def estimate(self, part: Examples) -> Estimate:
+        """The float model's forecasts from scaled windows."""
+        return Decoder(self.card)(self._outputs(part.inputs), part.last[:, None])
+
+    def scores(self, part: Examples) -> dict[int, Score]:
+        """By horizon. Under a protocol that pools the error over all output steps, there is that one figure."""
+        mean, last = self.estimate(part).bounded()[0], part.last[:, None]
+        if self.recipe.outputs.span == "shifted_row":  # each column has its own newest reading
+            last = part.inputs["window"][..., 0] * self.card.inputs.channels[0].scale
+            last += self.card.inputs.channels[0].offset
+        columns: dict[int, Any] = {minutes: at for at, minutes in enumerate(self.recipe.minutes) if minutes > 0}
+        if self.recipe.outputs.pooled:
+            columns = {self.recipe.outputs.horizon_min: slice(None)}
+        return {
+            minutes: Score(*(rmse_over_people((guess - part.targets)[:, at], part.person) for guess in (mean, last)))
+            for minutes, at in columns.items()
+            if np.isfinite(part.targets[:, at]).any()
+        }
+
+    def _outputs(self, inputs: Arrays) -> Arrays:
+        if self.recipe.is_baseline:
+            fitted = read_arrays(self.folder / WEIGHTS)
+            return {self.recipe.mean_head: baselines.predict(fitted, baselines.flattened(inputs))}
+        network, starts = self.network(None), range(0, len(inputs["window"]), INFERENCE_BATCH)
+        batches = [network({name: x[at : at + INFERENCE_BATCH] for name, x in inputs.items()}) for at in starts]
+        return {head: np.concatenate([batch[head] for batch in batches]) for head in batches[0]}
+
+
+def rmse_over_people(errors: np.ndarray, person: np.ndarray) -> float:
+    each = (errors[person == who] for who in np.unique(person))
+    return float(np.mean([np.sqrt(np.nanmean(own**2)) for own in each if np.isfinite(own).any()]))
+
+
+def write_run(folder: Path, run: dict[str, Any]) -> None:
+    write_whole(folder / RUN, json.dumps({"format": FOLDER_FORMAT, **run}, indent=1).encode())
+
+
+def read_run(folder: Path) -> dict[str, Any]:
+    try:
+        run: dict[str, Any] = json.loads((folder / RUN).read_bytes())
+        version = run.pop("format")
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{folder}: not a folder that `edgepred train --out` wrote: it has no {RUN}.") from None
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        raise InputError(f"{folder / RUN}: damaged, or not written by `edgepred train`.") from None
+    if version != FOLDER_FORMAT:
+        raise InputError(f"{folder}: its format is {version!r}, and this edgepred reads {FOLDER_FORMAT}. Upgrade it.")
+    return run
+
+
+def load_trained(folder: Path | str) -> Trained:
+    folder = Path(folder)
+    run = read_run(folder)
+    if "people" in run:
+        first, *others = (folder / name for name in run["people"])
+        logging.warning("%s has a model for each person. Taking %s; for another, name it: %s", folder, first, others[0])
+        return load_trained(first)
+    if not run.get("finished"):
+        raise InputError(f"{folder}: training has not finished. Give the same `edgepred train` command to resume it.")
+    try:
+        recipe = recipe_from(run["name"], run["protocol"], run["recipe"])
+        return Trained(folder, recipe, Card.from_json((folder / CARD).read_bytes()), run)
+    except (InputError, KeyError) as error:
+        raise InputError(f"{folder}: cannot be used: {error}") from None
