@@ -1,6 +1,7 @@
 """A Keras network to a model file that carries its card."""
 
 import io
+import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import redirect_stdout
@@ -9,10 +10,10 @@ from typing import Any
 
 from edge_runtime.model.card import Card, Precision
 from edge_runtime.model.flatbuffer import weights_crc32
-from edge_runtime.model.interpreter import quiet_stderr as quiet_stderr
+from edge_runtime.model.interpreter import quiet_stderr
 from edge_runtime.model.load import Model
 from firmware_bridge.errors import InputError
-from model_build.backend import tf
+from model_build.backend import keras, tf
 from quantization.calibrate import Tensors
 from quantization.flatbuffer import has_float_tensor, with_card, without_inner_names
 
@@ -28,33 +29,41 @@ def convert(network: Any, card: Card, calibration: Tensors, precision: Precision
 
     The card gets its precision, checksum and known answer here; it does not say that any gate was passed.
     """
-    for _ in range(ATTEMPTS):
-        data = _convert_once(network, calibration, precision)
-        if precision == "float32" or not has_float_tensor(data):
-            break
-    else:
-        raise InputError(
-            f"{card.name}: {ATTEMPTS} conversions to {precision} all left a float operation in the network."
-        )
+    with tempfile.TemporaryDirectory() as folder:
+        # The converter chatters on both streams.
+        with quiet_stderr(), redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+            _export(network, folder)
+            attempts = (_convert_once(folder, calibration, precision) for _ in range(ATTEMPTS))
+            data = next((data for data in attempts if precision == "float32" or not has_float_tensor(data)), None)
+        if data is None:
+            raise InputError(f"{card.name}: {ATTEMPTS} conversions to {precision} all left a float operation in it.")
     data = without_inner_names(data)
     card = replace(card, precision=precision, gate={})
     checksum = weights_crc32(data)
     return with_card(data, replace(card, weights_crc32=checksum, known_answer=Model(data, card).answer()))
 
 
-def _convert_once(network: Any, calibration: Tensors, precision: Precision) -> bytes:
+def _export(network: Any, folder: str) -> None:
+    """As a SavedModel, because the converter's own way in from Keras cannot pass inputs by name."""
+    signature = {name: tf.TensorSpec((1, *tensor.shape[1:]), name=name) for name, tensor in network.input.items()}
+    archive = keras.export.ExportArchive()
+    archive.track(network)
+    archive.add_endpoint("serving_default", lambda inputs: network(inputs, training=False), [signature])
+    archive.write_out(folder)
+
+
+def _convert_once(folder: str, calibration: Tensors, precision: Precision) -> bytes:
     def windows() -> Iterator[Tensors]:
         for row in range(len(calibration["window"])):
             yield {name: tensor[row : row + 1] for name, tensor in calibration.items()}
 
-    with quiet_stderr(), redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):  # it chatters
-        converter = tf.lite.TFLiteConverter.from_keras_model(network)
-        if precision != "float32":
-            operations, dtype = INTEGER_ROUTES[precision]
-            converter.optimizations = [tf.lite.Optimize.DEFAULT]
-            converter.representative_dataset = windows
-            converter.target_spec.supported_ops = [operations]
-            converter.inference_input_type = converter.inference_output_type = dtype
-            # Per-channel dense layers crash tflite-runtime on ARM, and only there.
-            converter._experimental_disable_per_channel_quantization_for_dense_layers = True
-        return bytes(converter.convert())
+    converter = tf.lite.TFLiteConverter.from_saved_model(folder)
+    if precision != "float32":
+        operations, dtype = INTEGER_ROUTES[precision]
+        converter.optimizations = [tf.lite.Optimize.DEFAULT]
+        converter.representative_dataset = windows
+        converter.target_spec.supported_ops = [operations]
+        converter.inference_input_type = converter.inference_output_type = dtype
+        # Per-channel dense layers crash tflite-runtime on ARM, and only there.
+        converter._experimental_disable_per_channel_quantization_for_dense_layers = True
+    return bytes(converter.convert())

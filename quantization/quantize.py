@@ -1,0 +1,93 @@
+"""A trained folder to a model file: calibrate, convert, compare, and write the verdict on the card."""
+
+import os
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from edge_runtime.arrays import Floats
+from edge_runtime.model.card import Card, Precision
+from edge_runtime.model.heads import Decoder
+from edge_runtime.model.load import Model, parse_model
+from firmware_bridge.errors import InputError
+from model_build.dataset import Examples
+from model_build.trained import load_trained
+from quantization.calibrate import Tensors, choose_windows
+from quantization.gate import Comparison, compare
+
+BATCH = 2048
+
+
+@dataclass(frozen=True)
+class Quantized:
+    data: bytes  # the model file
+    card: Card
+    comparison: Comparison
+
+    @property
+    def failures(self) -> list[str]:
+        return self.comparison.failures
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures
+
+
+def quantize(folder: str | os.PathLike[str], precision: Precision = "int8") -> Quantized:
+    """Prints and writes nothing. A model that failed the gate is returned too, and says so on its card."""
+    trained = load_trained(folder)
+    trained.refuse_if_not_for_device()
+    from quantization.convert import convert  # TensorFlow takes seconds to load: refuse first
+
+    network, inputs = trained.network(batch_size=None), trained.calibration.inputs
+    calibration = choose_windows(inputs, float_outputs(network, inputs))
+    data = convert(trained.network(batch_size=1), trained.card, calibration, precision)
+    return judge(data, network, trained.held_out)
+
+
+def judge(data: bytes, network: Any, held_out: Examples) -> Quantized:
+    """Runs the file as the device would and the float `network` on windows that neither has seen."""
+    from quantization.flatbuffer import with_card
+
+    model = parse_model(data)
+    decode, last = Decoder(model.card), held_out.last[:, None]
+    before = decode({name: out.astype(float) for name, out in float_outputs(network, held_out.inputs).items()}, last)
+    after = decode(_device_outputs(model, held_out.inputs), last)
+    comparison = compare(held_out, model.card.horizons_min, before, after)
+    verdict = {"passed": not comparison.failures, "failures": comparison.failures, "notes": comparison.notes}
+    card = replace(model.card, gate=verdict, accuracy=_accuracy(comparison, held_out))
+    return Quantized(with_card(data, card), card, comparison)
+
+
+def float_outputs(network: Any, inputs: Tensors) -> Tensors:
+    """`network` takes a batch of any size."""
+    starts = range(0, len(inputs["window"]), BATCH)
+    batches = [network({name: x[at : at + BATCH] for name, x in inputs.items()}, training=False) for at in starts]
+    outputs = {head: np.concatenate([batch[head] for batch in batches]) for head in batches[0]}
+    if not all(np.isfinite(tensor).all() for tensor in outputs.values()):
+        raise InputError("the float network gives outputs that are not numbers. Train it again at a lower rate.")
+    return outputs
+
+
+def _device_outputs(model: Model, inputs: Tensors) -> dict[str, Floats]:
+    windows = inputs["window"].astype(float)
+    contexts = inputs.get("context", np.empty((len(windows), 0))).astype(float)
+    rows = [model.network(window, context) for window, context in zip(windows, contexts, strict=True)]
+    return {head: np.array([row[head] for row in rows]) for head in model.network.output_names}
+
+
+def _accuracy(comparison: Comparison, held_out: Examples) -> dict[str, Any]:
+    rows = [row for row in comparison.rows if row.subset == "all"]
+    coverages = [row.after.coverage_percent for row in rows]
+    return {
+        "method": "held-out windows, pooled, without on-device learning",
+        "windows": len(held_out),
+        "people": len(np.unique(held_out.person)),
+        "minutes": [row.minutes for row in rows],
+        "rmse_mgdl": [round(row.after.rmse, 2) for row in rows],
+        "float_rmse_mgdl": [round(row.before.rmse, 2) for row in rows],
+        "last_value_rmse_mgdl": [round(row.last_value_rmse, 2) for row in rows],
+        "clarke_a_percent": [round(row.after.zones_percent["A"], 1) for row in rows],
+        "coverage_percent": [None if coverage is None else round(coverage, 1) for coverage in coverages],
+    }
