@@ -1,0 +1,161 @@
+"""Checks of the machine under a receiver. Each changes nothing, and says what to do about what it finds."""
+
+import os
+import shutil
+import subprocess
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from edge_runtime.model.load import SHIPPED_MODEL
+from edge_runtime.receiver.settings import Settings
+from edge_runtime.system.models import installed, tested
+from firmware_bridge.errors import InputError, LinkError
+
+Result = Literal["ok", "skipped", "warning", "failed"]
+
+FEWEST_FREE_MB, COMFORTABLE_FREE_MB = 50, 500
+UNDERVOLTAGE_NOW, UNDERVOLTAGE_SINCE_BOOT = 1 << 0, 1 << 16  # bits of the firmware's get_throttled
+HWMON = Path("/sys/class/hwmon")
+ASK_TIMEOUT_S = 10
+
+
+class Finding(NamedTuple):
+    result: Result
+    detail: str
+    remedy: str = ""
+
+
+@dataclass(frozen=True)
+class Setup:
+    settings: Settings
+    state: Path | None = None
+    model: Path | None = None
+
+    def lacking(self, scheme: str) -> Result:
+        """A missing link is a failure only for the source in use, and no matter if another is."""
+        if self.settings.source is None:
+            return "warning"
+        return "failed" if self.settings.source.lower().partition(":")[0] == scheme else "skipped"
+
+
+def interpreter(setup: Setup) -> Finding:
+    own = None if setup.model else installed(setup.state)
+    try:
+        _, card, name = tested(setup.model or own or SHIPPED_MODEL)
+    except InputError as error:
+        other = "Try the shipped model." if setup.model else "Install edgepred again, on a 64-bit system."
+        return Finding("failed", str(error), "Run: edgepred model --rollback" if own else other)
+    if not card.gate_passed:
+        return Finding("warning", f"{name} runs {card.name!r}, which did not pass its gate", "Use a model that did.")
+    return Finding("ok", f"{name} gives the known answer of the model {card.name!r}")
+
+
+def bluetooth(setup: Setup) -> Finding:
+    try:
+        from firmware_bridge.ble.devices import check_adapter
+
+        return Finding("ok", check_adapter())
+    except (LinkError, InputError) as error:
+        detail, _, remedy = str(error).partition(". ")
+        return Finding(setup.lacking("ble"), detail, remedy)
+
+
+def ports(setup: Setup) -> Finding:
+    from firmware_bridge.usb.ports import G7_ADVICE, find_ports
+
+    scheme, _, named = (setup.settings.source or "").partition(":")
+    found = find_ports()
+    paths = [named] if scheme.lower() == "serial" and named else [p.path for p in found if p.kind != "unsupported"]
+    present = [path for path in paths if Path(path).exists()]
+    if closed := [path for path in present if not os.access(path, os.R_OK | os.W_OK)]:
+        remedy = "Run: sudo usermod -aG dialout $USER, then log in again."
+        return Finding(setup.lacking("serial"), f"this user may not open {', '.join(closed)}", remedy)
+    if present:
+        return Finding("ok", ", ".join(present))
+    if any(port.kind == "unsupported" for port in found):
+        return Finding(setup.lacking("serial"), "only a receiver that cannot be read is plugged in", G7_ADVICE)
+    detail = f"{paths[0]} is not there" if paths else "no USB serial device is plugged in"
+    if setup.lacking("serial") != "failed":
+        return Finding("skipped", detail)
+    return Finding(
+        "failed", detail, "Plug it in with a data cable, through a powered hub. `edgepred scan` lists ports."
+    )
+
+
+def clock(setup: Setup) -> Finding:
+    now = datetime.now().astimezone(setup.settings.timezone)
+    shown = f"{now:%Y-%m-%d %H:%M %Z}"
+    remedy = "Join a network and run: sudo timedatectl set-ntp true. Without a network, fit a clock module."
+    if (now + timedelta(days=1)).timestamp() < Path(__file__).stat().st_mtime:
+        return Finding("failed", f"{shown} is earlier than this installation", remedy)
+    match _ask("timedatectl", "show", "--property=NTPSynchronized", "--value"):
+        case "yes":
+            return Finding("ok", f"{shown}, set from the network")
+        case "no":
+            return Finding("warning", f"{shown}, not set from the network", remedy)
+    return Finding("warning", f"{shown}, from an unknown source", "Check that this is the wearer's time.")
+
+
+def disk(setup: Setup) -> Finding:
+    wanted = (setup.state or Path()).absolute()
+    folder = next(path for path in (wanted, *wanted.parents) if path.exists())
+    if setup.state and not (folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)):
+        remedy = "Run as the folder's owner. If the card has turned read-only, it is worn out: replace it."
+        return Finding("failed", f"cannot write in {folder}", remedy)
+    free_mb = shutil.disk_usage(folder).free // 10**6
+    detail = f"{free_mb:,} MB free in {folder}"
+    if free_mb >= COMFORTABLE_FREE_MB:
+        return Finding("ok", detail)
+    remedy = "Make room, as with: sudo apt clean && sudo journalctl --vacuum-size=20M"
+    return Finding("failed" if free_mb < FEWEST_FREE_MB else "warning", detail, remedy)
+
+
+def power(_setup: Setup) -> Finding:
+    """The kernel knows of the last seconds, and anyone may ask it. The firmware remembers since boot."""
+    alarms = [
+        (name.parent / "in0_lcrit_alarm").read_text().strip() == "1"
+        for name in HWMON.glob("*/name")
+        if name.read_text().strip() == "rpi_volt"
+    ]
+    _, answered, flags = _ask("vcgencmd", "get_throttled").partition("throttled=0x")
+    bits = int(flags, 16) if answered else 0
+    remedy = "Use the official power supply, and put a USB receiver on a powered hub."
+    if any(alarms) or bits & UNDERVOLTAGE_NOW:
+        return Finding("failed", "undervoltage now", remedy)
+    if bits & UNDERVOLTAGE_SINCE_BOOT:
+        return Finding("warning", "undervoltage since the last boot", remedy)
+    if answered or alarms:
+        return Finding("ok", "no undervoltage since boot" if answered else "no undervoltage now")
+    return Finding("skipped", "this machine does not report undervoltage")
+
+
+def alarms(setup: Setup) -> Finding:
+    outputs = setup.settings.outputs
+    if outputs.command and not shutil.which(outputs.command[0]):
+        return Finding("failed", f"the command {outputs.command[0]!r} is not there", "Give its full path.")
+    if outputs.buzzer_pin is not None or outputs.command:
+        return Finding("ok", "a buzzer or a command is set; hear it with `edgepred alarm test`")
+    detail = "only an open page can sound" if setup.settings.web else "nothing is set that can sound"
+    return Finding("warning", detail, "Set buzzer_pin or command under [outputs] in the settings.")
+
+
+CHECKS: tuple[Callable[[Setup], Finding], ...] = (interpreter, bluetooth, ports, clock, disk, power, alarms)
+
+
+def examine(setup: Setup) -> Iterator[tuple[str, Finding]]:
+    for check in CHECKS:
+        try:
+            yield check.__name__, check(setup)
+        except (OSError, ValueError, ImportError) as error:  # one check that cannot run must not hide the others
+            yield check.__name__, Finding("warning", f"could not be checked: {error}")
+
+
+def _ask(*command: str) -> str:
+    """What a program prints, or nothing if it is absent, fails or hangs."""
+    try:
+        return subprocess.run(command, capture_output=True, text=True, timeout=ASK_TIMEOUT_S, check=True).stdout.strip()
+    except (OSError, subprocess.SubprocessError):
+        return ""

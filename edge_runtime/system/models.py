@@ -1,0 +1,51 @@
+"""The model installed in a state folder, and the one before it. Without either, a receiver runs the shipped one."""
+
+from pathlib import Path
+
+from edge_runtime.model.card import Card
+from edge_runtime.model.flatbuffer import read_card
+from edge_runtime.model.load import MAX_MODEL_BYTES
+from edge_runtime.system.files import sync_folder, write_whole
+from firmware_bridge.errors import InputError
+
+CURRENT, PREVIOUS = "model.tflite", "model.previous.tflite"
+
+
+def installed(state: Path | None) -> Path | None:
+    return state / CURRENT if state and (state / CURRENT).exists() else None
+
+
+def tested(path: Path) -> tuple[bytes, Card, str]:
+    """A model file's content, its card and the interpreter that passed it. A crash there cannot take us with it."""
+    from edge_runtime.system.selftest import self_test
+
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_MODEL_BYTES + 1)
+        interpreter = self_test(content)
+    except (InputError, OSError) as error:
+        raise InputError(f"{path}: cannot use this model: {getattr(error, 'strerror', None) or error}.") from None
+    return content, Card.from_json(read_card(content) or b""), interpreter
+
+
+def install(content: bytes, state: Path) -> None:
+    """A power cut at any moment leaves a whole model in place, the old or the new."""
+    state.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if current := installed(state):
+        if (old := current.read_bytes()) == content:
+            return  # a repeated command must not cost the way back
+        write_whole(state / PREVIOUS, old)
+    else:
+        (state / PREVIOUS).unlink(missing_ok=True)
+    write_whole(state / CURRENT, content)
+
+
+def roll_back(state: Path) -> None:
+    """To the model before, and from that to the shipped one."""
+    if not (current := installed(state)):
+        raise InputError(f"{state}: no model is installed there, so the shipped one is already in use.")
+    if (state / PREVIOUS).exists():
+        (state / PREVIOUS).replace(current)
+    else:
+        current.unlink()
+    sync_folder(state)

@@ -1,0 +1,47 @@
+"""Tries a model in a child process, because an interpreter that cannot run one may crash instead of saying so."""
+
+import signal
+import subprocess
+import sys
+
+from firmware_bridge.errors import InputError
+
+TIMEOUT_S = 120.0
+_REFUSED = 2
+
+
+def self_test(content: bytes) -> str:
+    """Loads a model file and checks its known answer. Returns the interpreter's name, or raises InputError."""
+    try:
+        child = subprocess.run(
+            [sys.executable, "-P", "-m", __name__], input=content, capture_output=True, timeout=TIMEOUT_S, check=False
+        )
+    except subprocess.TimeoutExpired:
+        raise InputError(f"the interpreter gave no answer in {TIMEOUT_S:g} s") from None
+    said = child.stdout.decode(errors="replace").strip()
+    if child.returncode == 0:
+        return said
+    if child.returncode == _REFUSED:
+        raise InputError(said)
+    last_words = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+    cause = signal.strsignal(-child.returncode) if child.returncode < 0 else last_words
+    raise InputError(f"the interpreter crashed on it ({cause})")
+
+
+def _child() -> int:
+    from edge_runtime.model.interpreter import runtime
+    from edge_runtime.model.load import parse_model
+
+    try:
+        if not parse_model(sys.stdin.buffer.read()).card.known_answer:
+            raise InputError("its card has no known answer to test it by")
+    except InputError as error:
+        print(error)
+        return _REFUSED
+    package = sys.modules[runtime().__name__.partition(".")[0]]
+    print(package.__name__.replace("_", "-"), package.__version__)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(_child())

@@ -1,0 +1,50 @@
+"""`edgepred doctor`."""
+
+import json
+from pathlib import Path
+
+import click
+
+from edgepred.options import model_option
+from edgepred.report.blocks import printable
+
+
+@click.command()
+@click.option("--state", type=click.Path(path_type=Path), envvar="EDGEPRED_STATE", help="The receiver's folder.")
+@click.option(
+    "--settings",
+    "settings_path",
+    type=click.Path(path_type=Path),
+    envvar="EDGEPRED_SETTINGS",
+    help="The receiver's settings, which say what link it needs. Default: settings.toml in its folder, if there.",
+)
+@model_option
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+def doctor(state: Path | None, settings_path: Path | None, model_path: Path | None, as_json: bool) -> None:
+    """Check the interpreter, Bluetooth, serial ports, clock, disk, power and alarm outputs, and say what to mend.
+
+    Changes nothing. Exits 1 if a check fails, and 0 if there are only warnings.
+
+    \b
+    Example:
+      edgepred doctor --state ~/glucose
+    """
+    from edge_runtime.receiver.settings import Settings, load_settings
+    from edge_runtime.system.doctor import Setup, examine
+
+    if settings_path is None and state and (state / "settings.toml").exists():
+        settings_path = state / "settings.toml"
+    findings = {}
+    for name, finding in examine(
+        Setup(load_settings(settings_path) if settings_path else Settings(), state, model_path)
+    ):
+        findings[name] = finding
+        if not as_json:
+            result = "FAILED" if finding.result == "failed" else finding.result
+            click.echo(f"{name:<13}{result:<9}{printable(finding.detail)}")
+            if finding.remedy and finding.result != "skipped":
+                click.echo(f"{'':<22}{finding.remedy}")
+    passed = all(finding.result != "failed" for finding in findings.values())
+    if as_json:
+        click.echo(json.dumps({"passed": passed, "checks": {name: f._asdict() for name, f in findings.items()}}))
+    raise click.exceptions.Exit(0 if passed else 1)

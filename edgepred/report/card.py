@@ -1,0 +1,63 @@
+"""A model's card as a person reads it. Its free parts come from a file, so they may hold anything."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from edge_runtime.model.card import CARD_FORMAT
+from edge_runtime.model.load import Model
+from edgepred.report.blocks import NO_VALUE, printable
+
+PRECISIONS = {"int8": "full int8", "int16x8": "int8 weights, 16-bit activations", "float32": "float32"}
+ACCURACY_ROWS = {
+    "minutes": "minutes ahead",
+    "rmse_mgdl": "RMSE, mg/dL",
+    "float_rmse_mgdl": "  before quantizing",
+    "last_value_rmse_mgdl": "  of the last value",
+    "clarke_a_percent": "Clarke zone A, %",
+    "coverage_percent": "inside the 90% band, %",
+}
+SHOWN_MINUTES = (15, 30, 45, 60, 90, 120)
+
+
+def describe(model: Model) -> Iterator[str]:
+    for label, lines in _facts(model).items():
+        for number, line in enumerate(lines):
+            yield f"{'' if number else label:<10}{printable(str(line))}"
+    yield "\nNot a medical device. Never dose by it."
+
+
+def _facts(model: Model) -> dict[str, list[Any]]:
+    card, inputs, horizons = model.card, model.card.inputs, model.card.horizons_min
+    reach = f"{len(horizons)} horizons, {horizons[0]} to {horizons[-1]}" if len(horizons) > 1 else horizons[0]
+    verdict = "passed" if card.gate_passed else "FAILED" if card.gate else "NOT RUN"
+    return {
+        "name": [card.name],
+        "file": [model.path],
+        "format": [f"{CARD_FORMAT}; {PRECISIONS.get(str(card.precision), card.precision)}; {model.size_bytes:,} bytes"],
+        "window": [f"{inputs.steps} steps of 5 minutes: {', '.join(channel.name for channel in inputs.channels)}"],
+        "context": [", ".join(part.name for part in inputs.context) or "none"],
+        "forecast": [f"{reach} minutes ahead: {', '.join(head.name for head in card.heads)}"],
+        "gate": [verdict, *_listed(card.gate.get("failures")), *_listed(card.gate.get("notes"))],
+        "accuracy": _accuracy(card.accuracy),
+        "data": _pairs({key: value for key, value in card.data.items() if key != "credit"}),
+        "credit": _listed(card.data.get("credit")),
+    }
+
+
+def _accuracy(accuracy: dict[str, Any]) -> list[str]:
+    lines = _pairs({key: value for key, value in accuracy.items() if key not in ACCURACY_ROWS})
+    minutes = _listed(accuracy.get("minutes"))
+    columns = [at for at, ahead in enumerate(minutes) if ahead in SHOWN_MINUTES or ahead == minutes[-1]]
+    for key, title in ACCURACY_ROWS.items():
+        if columns and len(values := _listed(accuracy.get(key))) == len(minutes):
+            cells = (NO_VALUE if values[at] is None else str(values[at]) for at in columns)
+            lines.append(f"{title:<24}" + "".join(f"{cell:>8}" for cell in cells))
+    return lines or ["not measured"]
+
+
+def _pairs(facts: dict[str, Any]) -> list[str]:
+    return [f"{key.replace('_', ' ')}: {value}" for key, value in facts.items()]
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value] if value else []
