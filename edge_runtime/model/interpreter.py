@@ -32,7 +32,7 @@ class Network:
     def __init__(self, content: bytes) -> None:
         module = runtime()
         try:
-            with _quiet():
+            with quiet_stderr():
                 self.interpreter = module.Interpreter(model_content=content, num_threads=1)
                 self.interpreter.allocate_tensors()
                 runner = self.interpreter.get_signature_runner()
@@ -83,7 +83,7 @@ def _layout(tensors: list[dict[str, Floats]]) -> tuple[Floats, Floats, list[slic
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
+def quiet_stderr() -> Iterator[None]:
     """The interpreters announce their delegate on standard error, from C."""
     saved, nowhere = os.dup(2), os.open(os.devnull, os.O_WRONLY)
     try:
