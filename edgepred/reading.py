@@ -34,8 +34,12 @@ def file_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def read(paths: Iterable[str | Path], options: ReadOptions) -> Recording:
-    """One person's files, with whatever was wrong in them told on standard error."""
-    recording = read_recording(paths, options)
+    """One person's files, which must hold a reading."""
+    return warn(read_recording(paths, options))
+
+
+def warn(recording: Recording) -> Recording:
+    """Tells whatever was wrong in the files, on standard error."""
     for warning in recording.warnings:
         click.echo(f"Warning: {warning}", err=True)
     return recording

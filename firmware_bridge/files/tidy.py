@@ -33,7 +33,9 @@ def write_tidy(events: Iterable[Event], stream: TextIO) -> None:
         else:
             continue
         stamp = event.time.isoformat()
-        if stamp != time or column in cells:
+        if stamp == time and cells.get(column) == cell and column in ("carbs_g", "bolus_u"):
+            cell = _number(2 * float(cell))  # a second, equal row would be read as a repeat
+        elif stamp != time or column in cells:
             end_row()
         time, cells[column] = stamp, cell
     end_row()

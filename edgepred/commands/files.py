@@ -1,0 +1,87 @@
+"""`edgepred inspect` and `edgepred convert`."""
+
+import json
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import click
+
+from edgepred.options import units_option
+from edgepred.reading import file_options, warn
+from firmware_bridge.files.read import read_anything
+from firmware_bridge.files.recording import ReadOptions, Recording
+from firmware_bridge.files.summary import GAP_S, RANGE_MGDL, summarise
+from firmware_bridge.files.tidy import write_tidy
+from firmware_bridge.units import UNIT_LABELS, Unit, show_glucose
+
+files_argument = click.argument("files", nargs=-1, required=True, metavar="FILE...")
+
+
+@click.command()
+@files_argument
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, in mg/dL.")
+@units_option
+@file_options
+def inspect(files: tuple[str, ...], as_json: bool, units: Unit | None, options: ReadOptions) -> None:
+    """Say what one person's files hold, and what was skipped and why.
+
+    \b
+    Example:
+      edgepred inspect my-export.csv
+    """
+    recording = warn(read_anything(files, options))
+    figures = summarise(recording)
+    if as_json:
+        click.echo(json.dumps(figures))
+    else:
+        for label, text in _described(recording, figures, units or recording.unit or "mgdl"):
+            click.echo(f"{label:<14}{text}")
+
+
+@click.command()
+@files_argument
+@file_options
+def convert(files: tuple[str, ...], options: ReadOptions) -> None:
+    """Write one person's files as one tidy CSV, without names or serial numbers.
+
+    \b
+    Example:
+      edgepred convert entries.json treatments.json > tidy.csv
+    """
+    write_tidy(warn(read_anything(files, options)).events, sys.stdout)
+
+
+def _described(recording: Recording, figures: dict[str, Any], unit: Unit) -> Iterator[tuple[str, str]]:
+    yield "File", recording.name
+    yield "Format", recording.format + (f", in {figures['unit']}" if figures["unit"] else "")
+    if figures["readings"]:
+        yield from _glucose(figures, unit)
+    else:
+        yield "Readings", "none"
+    for label, key, text in (
+        ("Carbs", "carbs_g", "{:,g} g"),
+        ("Bolus", "bolus_u", "{:,g} U"),
+        ("Basal", "basal_rates", "{:,} rates"),
+        ("Steps", "steps", "{:,}"),
+    ):
+        if figures[key]:
+            yield label, text.format(figures[key])
+    for position, (reason, count) in enumerate(recording.skipped.items()):
+        yield "" if position else "Skipped", f"{reason}: {count:,}"
+
+
+def _glucose(figures: dict[str, Any], unit: Unit) -> Iterator[tuple[str, str]]:
+    spacing = f", every {figures['spacing_min']:g} min" if figures["spacing_min"] else ""
+    beyond = f"; {figures['low_or_high']:,} LOW or HIGH" if figures["low_or_high"] else ""
+    yield "Readings", f"{figures['readings']:,}{spacing}{beyond}"
+    first, last = (figures[end][0].replace("T", " ").replace("Z", " UTC") for end in ("first", "last"))
+    yield "Span", f"{first} to {last} ({figures['days']:.1f} days)"
+    gaps = figures["gaps"]
+    lengths = f"; {gaps['total_min'] / 60:,.1f} h in all, the longest {gaps['longest_min'] / 60:,.1f} h"
+    yield "Gaps", f"{gaps['count'] or 'none'} over {GAP_S // 60} min{lengths if gaps['count'] else ''}"
+    if figures["mean_mgdl"]:
+        yield "Mean", f"{show_glucose(figures['mean_mgdl'], unit)} {UNIT_LABELS[unit]}"
+    low, high = (show_glucose(limit, unit) for limit in RANGE_MGDL)
+    below, inside, above = figures["percent"].values()
+    yield "Time in range", f"{inside}% from {low} to {high} {UNIT_LABELS[unit]}; {below}% below, {above}% above"

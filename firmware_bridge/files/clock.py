@@ -1,0 +1,191 @@
+"""The hour that repeats when a clock without an offset is set back: which readings belong to its second pass.
+
+Three kinds of evidence, best first: the sensor's own clock, rows that run back over themselves, and two traces woven
+together in a file that was sorted by time. The second looks only backwards, so cutting a file short changes nothing.
+"""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from datetime import datetime, timedelta
+from itertools import accumulate, islice, pairwise
+from typing import NamedTuple, TypeVar
+
+from firmware_bridge.events import Event, Reading
+from firmware_bridge.files.ledger import Ledger
+
+HOUR = timedelta(hours=1)
+MINUTE = timedelta(minutes=1)
+MOST_STEP = 14 * HOUR  # a long flight west
+SLOWEST_SPACING = 17 * MINUTE
+DRIFT_S = 120
+
+AnyEvent = TypeVar("AnyEvent", bound=Event)
+
+
+class SetBack(NamedTuple):
+    since: datetime  # the second pass begins, by the clock's new setting
+    step: timedelta
+
+    @property
+    def until(self) -> datetime:
+        """No time from here on can be of the first pass."""
+        return self.since + self.step
+
+
+def mark_second_pass(ledger: Ledger) -> list[SetBack]:
+    """Sets `fold` on the times of the second pass, as `zoneinfo` would."""
+    readings, lines = ledger.readings, ledger.reading_lines
+    if len(readings) < 2 or any(reading.time.tzinfo for reading in readings):
+        return []
+    forwards = sum((a.time < b.time) - (a.time > b.time) for a, b in pairwise(readings))
+    if forwards < 0:
+        readings.reverse()
+        lines.reverse()
+    found = list(_by_sensor_clock(ledger)) or list(_by_order(readings))
+    turns = {back: lines[index] for back, index in found}
+    for position, (line, event) in enumerate(ledger.others if turns else ()):
+        for back, turn in turns.items():
+            repeated = event.time.tzinfo is None and back.since <= event.time < back.until
+            if repeated and (line <= turn if forwards < 0 else line >= turn):
+                ledger.others[position] = line, _folded(event)
+    return [*turns, *_by_weave(readings)]
+
+
+def shifted(events: Iterable[AnyEvent], set_backs: Iterable[SetBack]) -> Iterator[AnyEvent]:
+    """Gives each event the sum of the steps before it. Several files may have seen one step."""
+    steps: list[SetBack] = []
+    for back in sorted(set_backs):
+        if not steps or back.since >= steps[-1].until:
+            steps.append(back)
+    starts, ends = [back.since for back in steps], [back.until for back in steps]
+    sums = [0.0, *accumulate(back.step.total_seconds() for back in steps)]
+    for event in events:
+        shift = sums[bisect_right(starts if event.time.fold else ends, event.time)] if steps else 0.0
+        yield replace(event, clock_shift_s=shift) if shift else event
+
+
+def _folded(event: AnyEvent) -> AnyEvent:
+    return replace(event, time=event.time.replace(fold=1))
+
+
+def _by_sensor_clock(ledger: Ledger) -> Iterator[tuple[SetBack, int]]:
+    """The wall clock's lead over the sensor's drops by whole half hours. A new sensor makes it rise."""
+    readings, counts = ledger.readings, ledger.sensor_clock_s
+    leads = [(i, readings[i].instant - counts[line]) for i, line in enumerate(ledger.reading_lines) if line in counts]
+    lead, back = -math.inf, None
+    for position, (index, own) in enumerate(leads):
+        reading, drop = readings[index], lead - own
+        if back and reading.time < back.until:
+            if abs(drop) < DRIFT_S:
+                readings[index] = _folded(reading)
+            continue
+        lead = own
+        if 1800 - DRIFT_S < drop < MOST_STEP.total_seconds() and abs(math.remainder(drop, 1800)) < DRIFT_S:
+            following = [abs(later - own) < DRIFT_S for _, later in leads[position + 1 : position + 4]]
+            if any(following) or len(following) < 3:  # or else it is one wrong count
+                back = SetBack(reading.time, round(drop / 1800) * HOUR / 2)
+                readings[index] = _folded(reading)
+                yield back, index
+
+
+def _by_order(readings: list[Reading]) -> Iterator[tuple[SetBack, int]]:
+    run_start, index = 0, 1  # the readings from `run_start` up to `index` rise in time
+    while index < len(readings):
+        if readings[index].time >= readings[index - 1].time:
+            index += 1
+            continue
+        step = _step_back(readings, run_start, index)
+        run_start = index
+        if step is None:
+            index += 1
+            continue
+        back = SetBack(readings[index].time, step)
+        yield back, index
+        latest = back.since
+        while index < len(readings) and latest <= readings[index].time < back.until:
+            latest, readings[index] = readings[index].time, _folded(readings[index])
+            index += 1
+
+
+def _step_back(readings: list[Reading], start: int, index: int) -> timedelta | None:
+    """None for a row that is merely late, repeated or shuffled: those fill a hole, or are there already."""
+    new, fall = readings[index], readings[index - 1].time - readings[index].time
+    if index - start < 3 or fall > MOST_STEP:
+        return None
+    recent = readings[max(start, index - 13) : index]
+    spacing = _spacing(reading.time for reading in recent)
+    if not spacing or spacing > SLOWEST_SPACING or 6 * MINUTE < spacing < 13 * MINUTE:
+        return None
+    if index + 1 < len(readings) and readings[index + 1].time > recent[-1].time + spacing / 2 > new.time + 4 * spacing:
+        return None  # one stray row, after which the file goes on as before
+    step = max(1, round((fall + spacing) / HOUR)) * HOUR
+    usual_night = fall < HOUR and _clocks_go_back(new.time)
+    if not usual_night and abs(fall + spacing - step) > 1.5 * MINUTE:
+        return None
+    after = bisect_left(readings, new.time, start, index, key=lambda reading: reading.time)
+    if readings[after].time == new.time:
+        return None if readings[after] == new else step
+    covered = after > start and readings[after].time - readings[after - 1].time < 1.5 * spacing
+    return step if covered or (usual_night and after == start == 0) else None
+
+
+def _by_weave(readings: list[Reading]) -> Iterator[SetBack]:
+    """One clock hour with twice the readings of its neighbours, which come in pairs."""
+    counts = Counter(reading.time.toordinal() * 24 + reading.time.hour for reading in readings if not reading.time.fold)
+    crowded = [
+        hour
+        for hour, count in counts.items()
+        if counts[hour - 1] >= 3 and 1.3 * max(counts[hour - 1], counts[hour + 1]) < count <= 125
+    ]
+    if not crowded:
+        return
+    order = sorted(range(len(readings)), key=lambda index: readings[index].time)
+    for hour in crowded:
+        since = datetime.fromordinal(hour // 24) + hour % 24 * HOUR
+        first, start, end = (bisect_left(order, since + n * HOUR, key=lambda i: readings[i].time) for n in (-1, 0, 1))
+        inside = list({readings[index]: index for index in order[start:end]}.values())
+        woven = [readings[index] for index in inside]
+        spacing = _spacing(sorted({readings[index].time for index in order[first:start]}))
+        slack = min(spacing / 2, 2.5 * MINUTE) if _clocks_go_back(since) else MINUTE / 30
+        pairs = sum(b.time - a.time <= slack for a, b in pairwise(woven))
+        if not spacing or pairs < max(3, HOUR / spacing / 3) or any(reading.time.fold for reading in woven):
+            continue
+        after = readings[order[end]] if end < len(order) else None
+        if second := _unweave(readings[order[start - 1]], woven, after, 0.75 * spacing):
+            for index in order[start:end]:
+                if readings[index] in second:
+                    readings[index] = _folded(readings[index])
+            yield SetBack(since, HOUR)
+
+
+def _unweave(before: Reading, woven: list[Reading], after: Reading | None, least_gap: timedelta) -> frozenset[Reading]:
+    """The second of the two smoothest traces: the first leads on from `before`, the second into `after`."""
+    best: dict[tuple[Reading, Reading | None], tuple[float, frozenset[Reading]]] = {(before, None): (0.0, frozenset())}
+    for reading in woven:
+        paths, best = best, {}
+        for (one, two), (cost, second) in paths.items():
+            for last, ends, members in ((one, (reading, two), second), (two, (one, reading), second | {reading})):
+                if last is None or reading.time - last.time >= least_gap:
+                    total = cost + _jump(last, reading)
+                    if ends not in best or total < best[ends][0]:
+                        best[ends] = total, members
+    endings = [(cost + _jump(two, after), second) for (_, two), (cost, second) in best.items()]
+    return min(endings, key=lambda ending: ending[0])[1] if endings else frozenset()
+
+
+def _jump(a: Reading | None, b: Reading | None) -> float:
+    return (a.glucose_mgdl - b.glucose_mgdl) ** 2 if a and b else 0.0
+
+
+def _spacing(times: Iterable[datetime]) -> timedelta:
+    gaps = sorted(b - a for a, b in islice(pairwise(times), 120) if b > a)
+    return gaps[len(gaps) // 2] if gaps else timedelta()
+
+
+def _clocks_go_back(time: datetime) -> bool:
+    """The small hours of the Sunday when they do in Europe, in North America, or in Australia and New Zealand."""
+    week = (time.month == 10 and time.day >= 25) or (time.month in (4, 11) and time.day <= 7)
+    return week and time.weekday() == 6 and time.hour <= 3

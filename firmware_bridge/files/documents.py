@@ -1,0 +1,182 @@
+"""Opens files, pipes, gzip and zip, and tells by content what sort of thing each holds."""
+
+import codecs
+import gzip
+import io
+import re
+import sys
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePath
+from typing import IO, Literal, cast
+
+from firmware_bridge.errors import InputError
+from firmware_bridge.files import limits
+from firmware_bridge.files.limits import MIB, Allowance, over_limit
+
+Sort = Literal["table", "json", "xml", "xlsx", "other"]
+Opener = Callable[[], IO[bytes]]
+
+ROWS: dict[Sort, tuple[tuple[bytes, ...], int]] = {  # what marks a row, and how long one may be
+    "table": ((b"\n", b"\r"), limits.MOST_LINE_BYTES),
+    "json": ((b"{",), limits.MOST_JSON_RECORD_BYTES),
+    "xml": ((b"<",), limits.MOST_LINE_BYTES),
+}
+NOT_TEXT = {
+    b"%PDF": "a PDF report",
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
+    b"SQLite format": "an SQLite database",
+    b"\x89PNG": "a picture",
+    b"\xff\xd8\xff": "a picture",
+}
+GZIP, ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
+
+
+@dataclass(frozen=True)
+class Document:
+    """Unpacked bytes, which can be read more than once."""
+
+    name: str
+    open: Opener
+    head: bytes
+    is_member: bool  # of a zip or a folder, where not everything need be a recording
+
+    @property
+    def sort(self) -> Sort:
+        if self.head.startswith(ZIP):
+            return "xlsx"
+        if self.head.startswith(tuple(NOT_TEXT)):
+            return "other"
+        text = self.head.decode(_encoding(self.head), "ignore").lstrip("\ufeff \t\r\n")
+        if re.match(r'\[\s*([\[{\]"\d]|null|$)|\{\s*["}]', text):
+            return "json"
+        return "xml" if text.startswith("<") else "table"
+
+    def text(self) -> IO[str]:
+        return io.TextIOWrapper(self.open(), _encoding(self.head), errors="or-cp1252")
+
+
+class Unrecognised(InputError):
+    """No reader knows this document."""
+
+
+@contextmanager
+def open_documents(path: str | Path, *, is_member: bool = False) -> Iterator[list[Document]]:
+    """All that a file holds, once it is known to be whole and within the limits. `-` is standard input."""
+    name = name_of(path)
+    with ExitStack() as stack:
+        try:
+            documents = list(_Unpacker(stack).unpack(name, _opener(name, path), 0, is_member))
+        except (OSError, EOFError, zlib.error) as error:
+            cause = getattr(error, "strerror", None) or f"the archive is cut short or damaged ({error})"
+            raise InputError(f"{name}: {cause}.") from None
+        yield documents
+
+
+def name_of(path: str | Path) -> str:
+    """What to call it in a message. Names in folders and archives are other people's text, bound for a terminal."""
+    return "standard input" if str(path) == "-" else "".join(c if c.isprintable() else "?" for c in str(path))
+
+
+def is_hidden(path: PurePath) -> bool:
+    return any(part.startswith((".", "__MACOSX", "~$")) and part != ".." for part in path.parts)
+
+
+def _opener(name: str, path: str | Path) -> Opener:
+    if str(path) != "-" and Path(path).is_file():
+        if Path(path).stat().st_size > limits.MOST_BYTES:
+            raise over_limit(name, f"{limits.MOST_BYTES // MIB:,} MiB")
+        return lambda: Path(path).open("rb")
+    held = io.BytesIO()
+    with ExitStack() as stack:
+        pipe = sys.stdin.buffer if str(path) == "-" else stack.enter_context(Path(path).open("rb"))
+        while held.write(pipe.read(limits.CHUNK)):
+            if held.tell() > limits.MOST_PIPED_BYTES:
+                raise over_limit(name, f"{limits.MOST_PIPED_BYTES // MIB} MiB for a pipe")
+    return partial(io.BytesIO, held.getvalue())
+
+
+class _Unpacker:
+    def __init__(self, stack: ExitStack) -> None:
+        self._keep_open, self._allowance = stack.enter_context, Allowance()
+
+    def unpack(self, name: str, opener: Opener, depth: int, is_member: bool) -> Iterator[Document]:
+        with opener() as stream:
+            head = stream.read(4096)
+        if head.startswith(GZIP) and depth < limits.MOST_WRAPPINGS:
+            yield from self.unpack(name, partial(self._gunzip, opener), depth + 1, is_member)
+        elif head.startswith(ZIP) and depth == 0:
+            yield from self._unzip(Document(name, opener, head, is_member))
+        elif head.startswith((GZIP, *ZIP)):
+            raise InputError(f"{name}: an archive or workbook inside another archive. Unpack it first.")
+        else:
+            document = Document(name, opener, head, is_member)
+            if document.sort in ROWS:
+                self._measure(name, opener, *ROWS[document.sort])
+            yield document
+
+    def _measure(self, name: str, opener: Opener, marks: tuple[bytes, ...], longest: int) -> None:
+        with opener() as stream:
+            self._allowance.measure(name, stream, marks, longest)
+
+    def _gunzip(self, opener: Opener) -> IO[bytes]:
+        return cast(IO[bytes], gzip.GzipFile(fileobj=self._keep_open(opener()), mode="rb"))
+
+    def _unzip(self, whole: Document) -> Iterator[Document]:
+        import zipfile
+
+        name, stream = whole.name, self._keep_open(whole.open())
+        Allowance(limits.MOST_MEMBERS, "files in one archive").measure(name, stream, (b"PK\x01\x02",))
+        try:
+            archive = self._keep_open(zipfile.ZipFile(stream))
+            members = [info for info in archive.infolist() if not info.is_dir()]
+            if sum(info.file_size for info in members) > limits.MOST_BYTES:
+                raise over_limit(name, f"{limits.MOST_BYTES // MIB:,} MiB, unpacked")
+            if any(info.flag_bits & 1 for info in members):
+                raise InputError(f"{name}: the zip file has a password. Unpack it first.")
+            if any(info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for info in members):
+                raise InputError(f"{name}: the zip file is packed in an unusual way. Unpack it first.")
+            if "xl/workbook.xml" in archive.namelist():
+                for info in members:
+                    self._measure_workbook_part(name, info.filename, info.file_size, partial(archive.open, info))
+                yield whole
+                return
+            for info in sorted(members, key=lambda info: info.filename):
+                if not is_hidden(PurePath(info.filename)):
+                    yield from self.unpack(name_of(f"{name}/{info.filename}"), partial(archive.open, info), 1, True)
+        except (zipfile.BadZipFile, NotImplementedError, UnicodeError) as error:
+            raise InputError(f"{name}: the zip file is cut short or damaged ({name_of(str(error))}).") from None
+
+    def _measure_workbook_part(self, name: str, part: str, size: int, opener: Opener) -> None:
+        """Sheets are read a row at a time, but the other parts are loaded whole."""
+        if re.fullmatch(r"xl/worksheets/[^/]+", part):
+            self._measure(name, opener, (b"row ", b"row>"), limits.MOST_LINE_BYTES)
+        elif part == "xl/sharedStrings.xml":
+            self._measure(name, opener, (b"<si", b":si "), limits.MOST_JSON_RECORD_BYTES)
+            if size > 128 * MIB:
+                raise over_limit(name, "128 MiB for a workbook's text")
+        elif size > 8 * MIB and not part.startswith(("xl/media/", "xl/calcChain")):
+            raise over_limit(name, "8 MiB for a workbook's styles or settings")
+
+
+def _encoding(head: bytes) -> str:
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8-sig"
+
+
+def _or_cp1252(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that are no UTF-8 are Windows-1252, wherever in a file they first appear."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("or-cp1252", _or_cp1252)

@@ -1,0 +1,81 @@
+"""Dexcom Clarity. Its names are translated, but the order of its columns holds."""
+
+import re
+from collections.abc import Iterator
+from datetime import datetime
+
+from firmware_bridge.files.cells import LONG_INSULIN, RAPID_INSULIN, beyond_range, number, words
+from firmware_bridge.files.layout import Header, Layout, Row, cell
+from firmware_bridge.files.ledger import (
+    CALIBRATION,
+    FINGER_STICK,
+    GLUCOSE,
+    LONG_ACTING,
+    REPEATED,
+    UNKNOWN_INSULIN,
+    Entry,
+)
+
+COLUMNS = {  # the English name, and the place
+    "^event type": 2,
+    "^event subtype": 3,
+    "^source device": 6,
+    "^glucose value": 7,
+    "^insulin value": 8,
+    "^carb value": 9,
+    "^transmitter time": 12,
+}
+LONG_WORDS = LONG_INSULIN + "|lent|prolong|lang|lung|pitka"
+
+
+def layout(header: Header) -> Layout | None:
+    time = header.find(r"\w{3} mm ss$", but=r"\bhh mm ss$")
+    if header.find("^event type") is not None and header.find("^glucose value") is not None:
+        time = header.find("^timestamp")
+        kind, subtype, device, glucose, insulin, carbs, clock = map(header.find, COLUMNS)
+    elif len(header) >= 10 and header.unit(7) and (time == 1 or header.unit(11)):
+        time = 1
+        kind, subtype, device, glucose, insulin, carbs, clock = (
+            at if at < len(header) else None for at in COLUMNS.values()
+        )
+    else:
+        return None
+    if time is None:
+        return None
+    sent: dict[tuple[str, str], tuple[datetime, str]] = {}
+    previous_mgdl = 0.0
+
+    def reading(at: datetime, row: Row) -> Entry:
+        nonlocal previous_mgdl
+        value = cell(row, glucose)
+        if measured := number(value):
+            previous_mgdl = measured * (18 if header.unit(glucose) == "mmol" else 1)
+        elif value == cell(row, subtype) and previous_mgdl and not beyond_range(value):
+            value = "LOW" if previous_mgdl < 180 else "HIGH"  # in a language that we do not know
+        if count := cell(row, clock):  # a phone and a receiver both record each reading, on clocks of their own
+            first_at, first_device = sent.setdefault((count, value), (at, cell(row, device)))
+            if len(sent) > 100:
+                del sent[next(iter(sent))]
+            if first_device != cell(row, device) and abs(at.timestamp() - first_at.timestamp()) < 2 * 3600:
+                return at, REPEATED, value
+        return at, GLUCOSE, value
+
+    def entries(at: datetime, row: Row) -> Iterator[Entry]:
+        event, detail = words(cell(row, kind)), words(cell(row, subtype))
+        if value := cell(row, glucose):
+            if re.search("[ck]alibr|etalon", event):
+                yield at, CALIBRATION, value
+            elif re.search(r"^egv$|estim", event) or (cell(row, clock) and not re.search("al[ea]r|warn", event)):
+                yield reading(at, row)
+            else:
+                yield at, "alert" if re.search("al[ea]r|warn", event) else FINGER_STICK, value
+        if dose := cell(row, insulin):
+            other = LONG_ACTING if re.search(LONG_WORDS, detail) else UNKNOWN_INSULIN
+            yield at, "bolus" if re.search(RAPID_INSULIN, detail) else other, dose
+        if grams := cell(row, carbs):
+            yield at, "carbs", grams
+
+    def is_metadata(row: Row) -> bool:
+        return not cell(row, time) and bool(cell(row, kind)) and cell(row, kind) != "EGV"
+
+    return Layout("Dexcom Clarity", (time,), entries, header.unit(glucose), is_metadata=is_metadata, sensor_clock=clock)

@@ -1,0 +1,103 @@
+"""Tidepool's JSON, and its workbooks, whose rows are the same records with their names spelled out."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import UTC, datetime, timedelta, timezone
+from typing import Any
+
+from firmware_bridge.files.cells import Damaged, number, unit_in
+from firmware_bridge.files.dates import Dates
+from firmware_bridge.files.layout import Header, Layout, Row
+from firmware_bridge.files.ledger import FINGER_STICK, GLUCOSE, LONG_ACTING, NOT_GRAMS, UNKNOWN_INSULIN, Entry, Ledger
+from firmware_bridge.files.recording import ReadOptions
+from firmware_bridge.units import MGDL_PER_MMOL, Unit
+
+FORMAT = "Tidepool"
+TYPES = {"cbg", "smbg", "bolus", "basal", "wizard", "food", "insulin", "upload", "deviceEvent", "pumpSettings"}
+FIELDS = {  # a record's key, and its column's name
+    "type": "^(tidepool \\w+ )?type$",
+    "value": "^value$",
+    "units": "^units$",
+    "timezoneOffset": "^timezone offset$",
+    "normal": "^normal$",
+    "extended": "^extended$",
+    "carbInput": "^carb input$",
+    "nutrition": "^nutrition$",
+    "rate": "^rate$",
+    "deliveryType": "^delivery type$",
+    "dose": "^dose$",
+    "formulation": "^formulation$",
+}
+
+
+def knows(record: Mapping[str, Any]) -> bool:
+    return str(record.get("type")) in TYPES and "time" in record
+
+
+def read(name: str, records: Iterable[tuple[int, Any]], options: ReadOptions) -> Ledger:
+    ledger, dates = Ledger(name, FORMAT), Dates(name, list)
+
+    def entries(record: Any) -> Iterator[Entry]:
+        if not isinstance(record, dict):
+            raise Damaged("not a whole record")
+        if "exportError" in record:
+            raise Damaged("Tidepool could not finish this export")
+        time = dates.read(str(record.get("time")))
+        if record.get("type") == "cbg":
+            ledger.unit = ledger.unit or unit_in(str(record.get("units")))
+        yield from _entries(time if time.tzinfo else time.replace(tzinfo=UTC), record, ledger.unit)
+
+    for line, record in records:
+        ledger.take(line, entries(record))
+    ledger.settle(options.unit)
+    return ledger
+
+
+def layout(header: Header) -> Layout | None:
+    time = header.find("^zulu time$", "^time$")
+    fields = {key: column for key, name in FIELDS.items() if (column := header.find(name)) is not None}
+    if time is None or "type" not in fields or header.find("^zulu time$|^upload id$|^timezone offset$") is None:
+        return None
+    unit = None
+
+    def entries(at: datetime, row: Row) -> Iterator[Entry]:
+        nonlocal unit
+        record = {key: row[column] for key, column in fields.items() if row[column]}
+        if record.get("type") == "cbg":
+            unit = unit or unit_in(record.get("units", ""))
+        return _entries(at, record, unit)
+
+    return Layout(FORMAT, (time,), entries, utc=True)
+
+
+def _entries(time: datetime, record: Mapping[str, Any], unit: Unit | None) -> Iterator[Entry]:
+    """Glucose comes out in `unit`, whatever this record's own."""
+    if (offset := number(str(record.get("timezoneOffset")))) and abs(offset) < 24 * 60:
+        time = time.astimezone(timezone(timedelta(minutes=round(offset))))
+    time = time.replace(microsecond=0)
+    match record.get("type"):
+        case "cbg":
+            value, own_unit = str(record.get("value")), unit_in(str(record.get("units")))
+            if own_unit and own_unit != unit and (amount := number(value)):
+                value = str(amount * MGDL_PER_MMOL if own_unit == "mmol" else amount / MGDL_PER_MMOL)
+            yield time, GLUCOSE, value
+        case "smbg":
+            yield time, FINGER_STICK, ""
+        case "bolus":
+            parts = [number(str(record.get(key) or 0)) for key in ("normal", "extended")]
+            yield time, "bolus", str(record.get("normal")) if None in parts else str(sum(filter(None, parts)))
+        case "wizard" if record.get("carbInput"):
+            yield time, "carbs", str(record["carbInput"])
+        case "food" if carbs := _nested(record.get("nutrition"), "net", after="carbohydrate"):
+            yield time, NOT_GRAMS if "exchanges" in str(record["nutrition"]) else "carbs", carbs
+        case "basal" if record.get("deliveryType") == "suspend" or record.get("rate") is not None:
+            yield time, "basal", str(record.get("rate") or 0)
+        case "insulin" if dose := _nested(record.get("dose"), "total"):
+            acting = _nested(record.get("formulation"), "actingType")
+            yield time, {"rapid": "bolus", "short": "bolus", "": UNKNOWN_INSULIN}.get(acting, LONG_ACTING), dose
+
+
+def _nested(value: object, key: str, after: str = "") -> str:
+    """A field inside an object, which exports give either as JSON or as text that spells it."""
+    match = re.search(rf"""{key}["']: ?["']?([\w.]+)""", str(value).partition(after)[2] if after else str(value))
+    return match[1] if match else ""

@@ -1,0 +1,71 @@
+"""How a format says what a table's columns mean."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from firmware_bridge.events import TWIN_S
+from firmware_bridge.files.cells import is_blank, unit_in, words
+from firmware_bridge.files.ledger import Entry, Rules
+from firmware_bridge.files.recording import DateOrder
+from firmware_bridge.units import Unit
+
+Row = list[str]
+Entries = Callable[[datetime, Row], Iterable[Entry]]
+
+
+class Header:
+    """A row that may name columns. Patterns are matched against `cells.words` of each name."""
+
+    def __init__(self, cells: Row, above: Sequence[Row] = (), file_name: str = "") -> None:
+        self.cells, self.above, self.file_name = cells, above, file_name
+        self.names = [words(cell) for cell in cells]
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def find(self, *patterns: str, but: str = "") -> int | None:
+        """The first column that fits the earliest pattern that any fits."""
+        for pattern in patterns:
+            for column, name in enumerate(self.names):
+                if re.search(pattern, name) and not (but and re.search(but, name)):
+                    return column
+        return None
+
+    def unit(self, column: int | None) -> Unit | None:
+        return unit_in(self.cells[column]) if column is not None and column < len(self) else None
+
+
+@dataclass(frozen=True)
+class Layout:
+    format: str
+    time: tuple[int, ...]  # one column, or the date's and the clock's
+    entries: Entries
+    unit: Unit | None = None
+    usual_order: DateOrder | None = None  # for when the dates themselves cannot tell
+    utc: bool = False  # times without an offset are UTC
+    is_metadata: Callable[[Row], bool] = lambda row: False  # asked only of rows without a time
+    long_rows: bool = False  # cells beyond the header are no damage
+    twin_s: float = TWIN_S  # how close two readings of one value must be to count once
+    sensor_clock: int | None = None
+    rules: Rules | None = None
+
+    def stamp(self, row: Row) -> str:
+        if len(self.time) == 1:
+            return row[self.time[0]]
+        return f"{row[self.time[0]].removesuffix('T00:00:00')} {row[self.time[1]]}".strip()
+
+
+def columns(meanings: Mapping[int | None, str]) -> Entries:
+    """For columns that mean the same in every row. None stands for one that this file lacks."""
+    present = [(column, meaning) for column, meaning in meanings.items() if column is not None]
+
+    def entries(time: datetime, row: Row) -> list[Entry]:
+        return [(time, meaning, cell) for column, meaning in present if (cell := row[column]) and not is_blank(cell)]
+
+    return entries
+
+
+def cell(row: Row, column: int | None) -> str:
+    return "" if column is None else row[column]

@@ -1,0 +1,148 @@
+"""Collects what one table or document holds. Every format's values pass the same checks here."""
+
+from array import array
+from collections import Counter
+from collections.abc import Callable, Iterable
+from datetime import datetime
+from typing import cast
+
+from firmware_bridge.errors import InputError
+from firmware_bridge.events import LIMIT_MGDL, TWIN_S, Calibration, Event, Limit, Reading, Treatment, TreatmentKind
+from firmware_bridge.files import cells
+from firmware_bridge.files.cells import Damaged
+from firmware_bridge.files.limits import MOST_DAMAGED, over_limit
+from firmware_bridge.files.recording import DateOrder
+from firmware_bridge.units import MGDL_PER_MMOL, UNIT_LABELS, Unit
+
+# A time, a meaning and a cell. The meaning is GLUCOSE, CALIBRATION, a treatment's kind, or else why it is skipped.
+Entry = tuple[datetime, str, str]
+Rules = Callable[[list[Event]], list[Event]]
+
+GLUCOSE = "glucose"
+CALIBRATION = "calibration"
+FINGER_STICK = "finger stick"
+SCAN = "scan"
+LONG_ACTING = "long-acting insulin"
+UNKNOWN_INSULIN = "insulin not marked as rapid"
+NOT_GRAMS = "carbs not in grams"
+ERROR_CODE = "sensor error code"
+REPEATED = "repeated"
+OTHER = "no reading or treatment"
+DAMAGED = "damaged"
+
+LEAST_MGDL, MOST_MGDL = 20, 1000
+LEAST_MMOL, MOST_MMOL = 1.5, 35  # for the middle value of a file
+MOST: dict[str, float] = {"carbs": 1000, "bolus": 200, "basal": 50, "steps": 200_000}
+WARNINGS_SHOWN = 5
+
+
+class Ledger:
+    def __init__(self, name: str, format: str, unit: Unit | None = None) -> None:
+        self.name, self.format = name, format
+        self.unit = unit  # as the file states it, until `settle` has checked it
+        self.date_order: DateOrder | None = None
+        self.twin_s = TWIN_S
+        self.rules: Rules | None = None  # a research set's own cleaning, for when all its files are merged
+        self.readings: list[Reading] = []  # in the file's order
+        self.reading_lines = array("q")
+        self.others: list[tuple[int, Event]] = []  # each with its line
+        self.sensor_clock_s: dict[int, float] = {}  # by line, where the file gives the sensor's own count of seconds
+        self.skipped: Counter[str] = Counter()
+        self._warnings: list[str] = []
+        self._times: list[datetime] = []
+        self._values: list[float | None] = []  # in the file's unit
+        self._limits: dict[int, Limit] = {}
+        self._sticks: list[tuple[int, datetime, float]] = []
+
+    @property
+    def warnings(self) -> list[str]:
+        more = self.skipped[DAMAGED] - len(self._warnings)
+        return self._warnings + [f"{self.name}: {more:,} more damaged rows were skipped."] * (more > 0)
+
+    def take(self, line: int, entries: Iterable[Entry]) -> None:
+        """One row or record. A bad cell does not cost the cells beside it."""
+        meaning, damage = None, None
+        try:
+            for time, meaning, cell in entries:
+                try:
+                    self._enter(line, time, meaning, cell)
+                except Damaged as error:
+                    damage = error
+        except Damaged as error:
+            damage = error
+        if damage:
+            self.damaged(line, damage)
+        elif meaning is None:
+            self.skipped[OTHER] += 1
+
+    def damaged(self, line: int, problem: object) -> None:
+        self.skipped[DAMAGED] += 1
+        if len(self._warnings) < WARNINGS_SHOWN:
+            self._warnings.append(f"{self.name}, line {line}: {problem}; skipped.")
+        elif self.skipped[DAMAGED] > MOST_DAMAGED:
+            raise over_limit(f"{self.name}, line {line}", f"{MOST_DAMAGED:,} damaged rows")
+
+    def settle(self, given: Unit | None) -> None:
+        """Decides the unit, now that all the numbers are known, and makes the readings."""
+        self.unit = self._unit_of_numbers(given)
+        factor = MGDL_PER_MMOL if self.unit == "mmol" else 1.0
+        in_mgdl = {value: round(value * factor, 6) for value in set(self._values) if value is not None}
+        lines, self.reading_lines = self.reading_lines, array("q")
+        for line, time, value in zip(lines, self._times, self._values, strict=True):
+            limit = self._limits.get(line)
+            glucose = LIMIT_MGDL[cast(Limit, limit)] if value is None else in_mgdl[value]
+            if LEAST_MGDL - 0.2 <= glucose <= MOST_MGDL:  # 1.1 mmol/L, the lowest that any sensor gives, is 19.8
+                self.readings.append(Reading(time, glucose, limit))
+                self.reading_lines.append(line)
+            else:
+                self.damaged(line, f"a glucose of {value:g} is an error code or a slip")
+        self._times, self._values = [], []
+        self.others += [(line, Calibration(time, value * factor)) for line, time, value in self._sticks]
+
+    def _enter(self, line: int, time: datetime, meaning: str, cell: str) -> None:
+        if meaning == GLUCOSE:
+            value = cells.number(cell)
+            if value is None:
+                if not (beyond := cells.beyond_range(cell)):
+                    raise Damaged("not a glucose value", cell)
+                self._limits[line], value = beyond
+            self._times.append(time)
+            self._values.append(value)
+            self.reading_lines.append(line)
+        elif meaning in MOST:
+            amount = cells.count(cell) if meaning == "steps" else cells.number(cell)
+            if amount is None or not 0 <= amount <= MOST[meaning]:
+                raise Damaged(f"not an amount of {meaning}", cell)
+            if amount or meaning in ("basal", "steps"):
+                self.others.append((line, Treatment(time, cast(TreatmentKind, meaning), amount)))
+        else:
+            self.skipped[meaning] += 1
+            if meaning == CALIBRATION and (value := cells.number(cell)) and 0 < value <= MOST_MGDL:
+                self._sticks.append((line, time, value))
+
+    def _unit_of_numbers(self, given: Unit | None) -> Unit | None:
+        values = sorted(value for value in self._values if value is not None and value > 0)
+        if not values:
+            return self.unit or given or ("mgdl" if self._values else None)
+        middle = values[len(values) // 2]
+        if middle > MOST_MMOL or (middle >= LEAST_MGDL and values[-1] > MOST_MMOL):
+            found: Unit = "mgdl"
+        elif middle < LEAST_MMOL:
+            raise InputError(f"{self.name}: the median glucose is {middle:g}, which is neither mg/dL nor mmol/L.")
+        elif middle < LEAST_MGDL or self.unit == "mmol":
+            found = "mmol"
+        elif given:
+            return given
+        else:
+            raise InputError(
+                f"{self.name}: glucose near {middle:g} is either very low in mg/dL or very high in mmol/L. "
+                "Add --unit mgdl or --unit mmol."
+            )
+        claimed = self.unit or given
+        if claimed and found not in (self.unit, given):
+            raise InputError(
+                f"{self.name}: the median glucose is {middle:g}, which looks like {UNIT_LABELS[found]}, but "
+                f"{'the file' if self.unit else '--unit'} says {UNIT_LABELS[claimed]}. "
+                f"If the numbers are {UNIT_LABELS[found]}, add --unit {found}."
+            )
+        return found

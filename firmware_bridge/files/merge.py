@@ -1,0 +1,124 @@
+"""Joins one person's tables on one time line, and drops what they repeat."""
+
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from datetime import datetime, timedelta, timezone, tzinfo
+from functools import cache
+from itertools import chain
+from operator import attrgetter
+
+from firmware_bridge.errors import InputError
+from firmware_bridge.events import Event, Reading, Treatment
+from firmware_bridge.files.clock import mark_second_pass, shifted
+from firmware_bridge.files.ledger import REPEATED, Ledger
+
+OVERLAP = "also in an earlier file"
+DISAGREES = "disagrees with an earlier file"
+SAME_S = 60  # some exports drop the seconds
+UNBROKEN_S = 330
+DISAGREEMENT_MGDL = 30
+
+instant = attrgetter("instant")
+
+
+def merge(ledgers: list[Ledger], zone: tzinfo | None, skipped: Counter[str]) -> list[Event]:
+    """Events in order. Where files overlap, the one named first stands."""
+    set_backs = [back for ledger in ledgers for back in mark_second_pass(ledger)]
+    if _place(ledgers, zone):
+        set_backs = []
+    readings: list[Reading] = []
+    others: list[Event] = []
+    for ledger in ledgers:
+        own = sorted(shifted(ledger.readings, set_backs), key=instant)
+        ledger.readings = []
+        readings += list(_new_readings(_without_twins(own, ledger.twin_s, skipped), readings, skipped))
+        readings.sort(key=instant)
+        own_others = sorted(shifted((event for _, event in ledger.others), set_backs), key=instant)
+        distinct = list(dict.fromkeys(own_others))
+        skipped[REPEATED] += len(own_others) - len(distinct)
+        others += list(_new_treatments(distinct, others, skipped))
+    events = sorted(chain(others, readings), key=instant)  # stable, so a reading follows all else at its instant
+    for rules in dict.fromkeys(ledger.rules for ledger in ledgers):
+        if rules:
+            count, events = len(events), rules(events)
+            skipped["the research set's own cleaning"] += count - len(events)
+    return events
+
+
+def _place(ledgers: list[Ledger], zone: tzinfo | None) -> bool:
+    """Makes all times of one kind, and says whether that is with an offset. The readings' kind wins."""
+    kinds = [
+        ({r.time.tzinfo is not None for r in ledger.readings}, {e.time.tzinfo is not None for _, e in ledger.others})
+        for ledger in ledgers
+    ]
+    of_all = {kind for of_readings, of_others in kinds for kind in of_readings | of_others}
+    with_offset = of_all == {True} or any(True in of_readings for of_readings, _ in kinds)
+    if zone is None and len(of_all) > 1:
+        names = ", ".join(dict.fromkeys(ledger.name for ledger in ledgers))
+        raise InputError(
+            f"{names}: some times are local and some are UTC or have an offset. "
+            "Add --timezone with the wearer's zone, such as --timezone Europe/London."
+        )
+
+    def placed(time: datetime) -> datetime:
+        if time.tzinfo and with_offset and time.utcoffset():
+            return time
+        local = time.astimezone(zone) if time.tzinfo else time.replace(tzinfo=zone)
+        return (
+            local.replace(tzinfo=fixed_zone(local.utcoffset()), fold=0) if with_offset else local.replace(tzinfo=None)
+        )
+
+    for ledger in ledgers if zone and True in of_all else ():
+        ledger.readings = [replace(reading, time=placed(reading.time)) for reading in ledger.readings]
+        ledger.others = [(line, replace(event, time=placed(event.time))) for line, event in ledger.others]
+    return with_offset
+
+
+@cache
+def fixed_zone(offset: timedelta) -> timezone:
+    return timezone(offset)
+
+
+def _without_twins(readings: list[Reading], twin_s: float, skipped: Counter[str]) -> Iterator[Reading]:
+    last_seen: dict[int, float] = {}
+    for reading in readings:
+        at, value = reading.instant, round(reading.glucose_mgdl * 10)
+        if at - last_seen.get(value, at - SAME_S) <= twin_s:
+            skipped[REPEATED] += 1
+        else:
+            last_seen[value] = at
+            yield reading
+
+
+def _new_readings(readings: Iterable[Reading], known: list[Reading], skipped: Counter[str]) -> Iterator[Reading]:
+    """Two exports of one sensor differ in seconds and rounding, and woven together they would make a zigzag."""
+    if not known:
+        yield from readings
+        return
+    instants = list(map(instant, known))
+    for reading in readings:
+        at = reading.instant
+        index = bisect_left(instants, at)
+        near = range(max(index - 1, 0), min(index + 1, len(known)))
+        nearest = min(near, key=lambda i: abs(instants[i] - at))
+        inside = len(near) == 2 and instants[index] - instants[index - 1] <= UNBROKEN_S
+        if inside or abs(instants[nearest] - at) < SAME_S:
+            agrees = abs(known[nearest].glucose_mgdl - reading.glucose_mgdl) <= DISAGREEMENT_MGDL
+            skipped[OVERLAP if agrees else DISAGREES] += 1
+        else:
+            yield reading
+
+
+def _new_treatments(events: list[Event], known: list[Event], skipped: Counter[str]) -> Iterator[Event]:
+    def key(event: Event) -> tuple[object, ...]:
+        what = (event.kind, event.amount) if isinstance(event, Treatment) else (type(event),)
+        return *what, event.instant // SAME_S
+
+    seen = set(map(key, known)) if events else set()
+    for event in events:
+        if seen and key(event) in seen:
+            skipped[OVERLAP] += 1
+        else:
+            yield event

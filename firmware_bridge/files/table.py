@@ -1,0 +1,116 @@
+"""The one table reader: finds the header, asks the formats what it means, and reads the rows under it."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from datetime import UTC
+from functools import partial
+from itertools import islice
+from typing import NamedTuple
+
+from firmware_bridge.errors import InputError
+from firmware_bridge.files.cells import Damaged, number, quoted
+from firmware_bridge.files.dates import Dates, is_stamp
+from firmware_bridge.files.documents import Document, Unrecognised
+from firmware_bridge.files.formats import TABLES
+from firmware_bridge.files.layout import Header, Layout, Row
+from firmware_bridge.files.ledger import OTHER, Ledger
+from firmware_bridge.files.recording import ReadOptions
+from firmware_bridge.files.rows import SEPARATORS, Rows, text_rows, worksheets
+
+MOST_TITLE_ROWS = 100
+MOST_COLUMNS = 500
+
+
+class _Start(NamedTuple):
+    rows: Callable[[], Rows]
+    line: int
+    header: Header
+    layout: Layout
+    has_data: bool
+
+
+def read_text_table(document: Document, options: ReadOptions) -> list[Ledger]:
+    with document.text() as text:
+        top = text.read(1 << 16)
+    if not top.strip("\ufeff \t\r\n"):
+        raise Unrecognised(f"{document.name}: the file is empty.")
+    tries = (_find_start(document.name, partial(text_rows, document, mark)) for mark in SEPARATORS if mark in top)
+    start = max(filter(None, tries), key=lambda start: (start.has_data, len(start.header)), default=None)
+    if start is None:
+        raise Unrecognised(
+            f"{document.name}: no known export, and no header row that names a time and a glucose column, "
+            f"such as time,glucose_mgdl. It begins {quoted(top.strip().splitlines()[0], 60)}."
+        )
+    return [_read(document.name, start, options)]
+
+
+def read_workbook(document: Document, options: ReadOptions) -> list[Ledger]:
+    with worksheets(document) as sheets:
+        starts = {f"{document.name}, sheet {title}": _find_start(document.name, rows) for title, rows in sheets.items()}
+        if not any(starts.values()):
+            raise Unrecognised(f"{document.name}: no sheet has a header row that names a time and a glucose column.")
+        return [_read(name, start, options) for name, start in starts.items() if start]
+
+
+def _layout(header: Header) -> Layout | None:
+    return next(filter(None, (describe(header) for describe in TABLES)), None) if len(header) <= MOST_COLUMNS else None
+
+
+def _find_start(name: str, rows: Callable[[], Rows]) -> _Start | None:
+    """The last header before the first dated row, since a title can look like a header too."""
+    start, above = None, list[Row]()
+    with closing(rows()) as top:
+        for line, row in islice(top, MOST_TITLE_ROWS):
+            if row is None:
+                continue
+            if start and is_stamp(start.layout.stamp(row + [""] * len(start.header))):
+                return start._replace(has_data=True)
+            header = Header(row, above, name)
+            if len(row) > 1 and not any(map(is_stamp, row)) and (layout := _layout(header)):
+                start = _Start(rows, line, header, layout, False)
+            above = [*above, row]
+    return start
+
+
+def _read(name: str, start: _Start, options: ReadOptions) -> Ledger:
+    layout, width = start.layout, len(start.header)
+
+    def all_stamps() -> Iterator[str]:
+        return (layout.stamp(row) for line, row in start.rows() if row and line > start.line and len(row) > last_time)
+
+    last_time = max(layout.time)
+    title = [part for row in start.header.above for cell in row for part in re.split(r"^\D+:| - ", cell)]
+    dates = Dates(name, all_stamps, options.date_order, layout.usual_order, title)
+    ledger = Ledger(name, layout.format, layout.unit)
+    for line, row in start.rows():
+        if line <= start.line:
+            continue
+        if row is None:
+            ledger.damaged(line, "the row is cut off")
+            continue
+        if len(row) < width:
+            row += [""] * (width - len(row))
+        try:
+            time = dates.read(layout.stamp(row))
+        except Damaged as damage:
+            if layout.is_metadata(row) or row[0].startswith("#"):
+                ledger.skipped[OTHER] += 1
+            elif not any(map(number, row)) and (section := _layout(Header(row, start.header.above, name))):
+                if section.unit != layout.unit:
+                    raise InputError(f"{name}, line {line}: the unit changes here. Save two files.") from None
+                layout, width = section, len(row)
+            else:
+                ledger.damaged(line, damage)
+            continue
+        if len(row) > width and any(row[width:]) and not layout.long_rows:
+            ledger.damaged(line, f"{len(row)} cells under {width} columns")
+            continue
+        if layout.utc and time.tzinfo is None:
+            time = time.replace(tzinfo=UTC)
+        if layout.sensor_clock is not None and (count := row[layout.sensor_clock]).isdecimal():
+            ledger.sensor_clock_s[line] = float(count)
+        ledger.take(line, layout.entries(time, row))
+    ledger.date_order, ledger.twin_s, ledger.rules = dates.order, layout.twin_s, layout.rules
+    ledger.settle(options.unit)
+    return ledger
