@@ -1,9 +1,11 @@
 """Plays a recording or the demo at a chosen speed, by its own times."""
 
 import asyncio
+import math
 import time
 from collections.abc import AsyncGenerator, Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 
 from firmware_bridge.events import Event, Notice, Reading, Treatment
 from firmware_bridge.source import Now, Origin
@@ -48,3 +50,19 @@ def named(events: Iterable[Event]) -> Iterator[Event]:
             instant, position = event.instant, position + 1 if event.instant == instant else 0
             event = replace(event, id=f"replay:{event.kind}:{event.instant:.0f}:{position}")
         yield event
+
+
+class Performance:
+    """Moves events to the present: their first `past_s` seconds have just happened, and the rest come in real time."""
+
+    def __init__(self, events: Iterable[Event], past_s: float) -> None:
+        self._coming = iter(events)
+        self._next = next(self._coming, None)
+        self._shift_s = math.floor(time.time() - past_s - self._next.instant) if self._next else 0
+        self._happened: list[Event] = []
+
+    def so_far(self) -> list[Event]:
+        while self._next and (instant := self._next.instant + self._shift_s) <= time.time():
+            self._happened.append(replace(self._next, time=datetime.fromtimestamp(instant, UTC), clock_shift_s=0.0))
+            self._next = next(self._coming, None)
+        return self._happened

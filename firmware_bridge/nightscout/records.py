@@ -1,4 +1,4 @@
-"""Nightscout's entries and treatments, as parsed JSON, into events. Uploads are not validated, so nothing is trusted."""
+"""Nightscout's entries and treatments into events. Uploads are not validated, so no field is trusted."""
 
 import math
 import re

@@ -1,0 +1,110 @@
+"""Polls Nightscout, xDrip+ or Juggluco. It reads overlapping windows, since late uploads and edits lie in the past."""
+
+import asyncio
+import bisect
+import time
+from collections.abc import AsyncGenerator, Iterable
+from datetime import datetime
+
+import aiohttp
+
+from firmware_bridge.errors import LinkError
+from firmware_bridge.events import TWIN_S, Event, Notice, Reading, Retraction, Treatment, in_order
+from firmware_bridge.nightscout.client import LARGE_PAGE, SMALL_PAGE, Client
+from firmware_bridge.nightscout.records import CONTEXT_S, DAMAGED, MERGED, MMOL, Parsed, parse_records
+from firmware_bridge.nightscout.site import ENTRIES, SECRET_VARIABLE, TREATMENTS, Site
+from firmware_bridge.source import Now, Origin
+
+HOUR_S = 3600
+READINGS_OVERLAP_S, TREATMENTS_OVERLAP_S = 3 * HOUR_S, 24 * HOUR_S
+MOST_BACKFILL_S = 14 * 24 * HOUR_S
+GLANCE_COUNT = 10
+WORTH_TELLING = {
+    DAMAGED: "holds records with no usable time or value, which are skipped.",
+    MMOL: "holds sgv values that look like mmol/L, which are skipped. Set the uploader's units to mg/dL.",
+    MERGED: "holds a treatment that was recorded twice. It is counted once.",
+}
+
+
+class NightscoutSource:
+    origin: Origin = "live"
+
+    def __init__(self, site: Site, glance_s: float = 10, sweep_s: float = 60) -> None:
+        """It glances at the newest entries often, and sweeps the whole window when they change or it is due."""
+        self.name = site.name
+        self._site, self._glance_s, self._sweep_s = site, glance_s, sweep_s
+        self._standing: dict[str, Treatment] = {}  # given out and not retracted, over all connections
+        self._reading_instants: list[float] = []
+
+    def recall(self, treatments: Iterable[Treatment]) -> None:
+        """Those that an earlier run stored, so that any edited or deleted since are retracted."""
+        self._standing.update((event.id, event) for event in treatments if event.id.startswith("nightscout:"))
+
+    async def batches(self, since: float | None, now: Now) -> AsyncGenerator[list[Event], None]:
+        start = now().timestamp() - TREATMENTS_OVERLAP_S if since is None else since
+        given: set[str] = set()  # ids and notices of the last sweep
+        glanced: list[object] | None = None
+        swept_at = 0.0
+        async with aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar()) as session:
+            client = Client(self._site, session)
+            while True:
+                glance = await client.page(ENTRIES, now().timestamp() - READINGS_OVERLAP_S, GLANCE_COUNT)
+                batch: list[Event] = []
+                if glance != glanced or time.monotonic() - swept_at >= self._sweep_s:
+                    glanced, swept_at, present = glance, time.monotonic(), now()
+                    start = min(start, present.timestamp() - READINGS_OVERLAP_S)
+                    events = await self._sweep(client, max(start, present.timestamp() - MOST_BACKFILL_S), present)
+                    batch = sorted((event for event in events if _key(event) not in given), key=in_order)
+                    given = {_key(event) for event in events}
+                    past = [e.instant for e in events if isinstance(e, Reading) and e.instant <= present.timestamp()]
+                    start = max(start, max(past, default=start) - READINGS_OVERLAP_S)
+                yield batch
+                await asyncio.sleep(self._glance_s)
+
+    async def _sweep(self, client: Client, start: float, present: datetime) -> list[Event]:
+        events = await self._entries(client, start, present)
+        try:
+            events += await self._treatments(client, min(start, present.timestamp() - TREATMENTS_OVERLAP_S), present)
+        except LinkError as error:
+            events.append(Notice(present, f"going on without carbs and insulin: {error}"))
+        if self._site.secret_in_address:
+            text = f"other users of this machine can see a secret in the address. Move it to ${SECRET_VARIABLE}."
+            events.append(Notice(present, text))
+        return events
+
+    async def _entries(self, client: Client, start: float, present: datetime) -> list[Event]:
+        minutes = round((present.timestamp() - start + CONTEXT_S) / 60)  # xDrip+ goes by the count alone
+        window = await client.window(ENTRIES, start - CONTEXT_S, min(max(minutes, SMALL_PAGE), LARGE_PAGE))
+        parsed = parse_records(window.records, present.tzinfo)
+        del self._reading_instants[: bisect.bisect(self._reading_instants, start - TREATMENTS_OVERLAP_S)]
+        events = [event for event in parsed.events if event.instant >= start and not self._is_late_twin(event)]
+        if not events:
+            events.append(Notice(present, f"{self.name} is reachable, but has no recent readings. Check its sensor."))
+        return events + self._notices(parsed, present)
+
+    async def _treatments(self, client: Client, start: float, present: datetime) -> list[Event]:
+        window = await client.window(TREATMENTS, start, SMALL_PAGE)
+        parsed = parse_records(window.records, present.tzinfo)
+        events = [event for event in parsed.events if event.instant >= start]
+        held = {event.id: event for event in events if isinstance(event, Treatment)}
+        gone = [name for name, old in self._standing.items() if old.instant > window.whole_after and name not in held]
+        self._standing = held
+        return [*events, *(Retraction(present, id=name) for name in gone), *self._notices(parsed, present)]
+
+    def _is_late_twin(self, event: Event) -> bool:
+        """A second uploader's copy can arrive later and be dated earlier. The copy already given out stands."""
+        if not isinstance(event, Reading):
+            return False
+        index = bisect.bisect_left(self._reading_instants, event.instant - TWIN_S)
+        near = [instant for instant in self._reading_instants[index : index + 2] if instant <= event.instant + TWIN_S]
+        if not near:
+            self._reading_instants.insert(index, event.instant)
+        return bool(near) and event.instant not in near
+
+    def _notices(self, parsed: Parsed, present: datetime) -> list[Notice]:
+        reasons = {reason for _, reason in parsed.skipped}
+        return [Notice(present, f"{self.name} {text}") for reason, text in WORTH_TELLING.items() if reason in reasons]
+
+
+def _key(event: Event) -> str:
+    return event.text if isinstance(event, Notice) else f"{type(event).__name__} {event.id}"

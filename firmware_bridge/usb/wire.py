@@ -1,0 +1,68 @@
+"""An open serial port for asyncio, without a thread. The only thing that it can send is a listed read request."""
+
+import asyncio
+import errno
+import termios
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import serial
+
+from firmware_bridge.errors import LinkError
+from firmware_bridge.usb.packets import Command, request
+
+BAUD = 115200
+PORT_ERRORS = (OSError, termios.error)  # SerialException is an OSError, and termios.error is none
+WHY_NOT_OPEN = {
+    errno.EACCES: "permission denied. Run `sudo usermod -aG dialout $USER`, then log in again.",
+    errno.ENOENT: "no such port. Plug the device in, or find its port with `edgepred scan`.",
+    **dict.fromkeys(
+        (errno.EBUSY, errno.EAGAIN),
+        "in use by another program. Close that one; if it is ModemManager, install the udev rule in hardware.md.",
+    ),
+}
+
+
+class Wire:
+    def __init__(self, path: str) -> None:
+        self.path = path
+        try:
+            self._port = serial.Serial(path, BAUD, timeout=0, write_timeout=1, exclusive=True)
+        except (*PORT_ERRORS, ValueError) as error:
+            code = getattr(error, "errno", None) or 0
+            why = WHY_NOT_OPEN.get(code, "cannot be opened as a serial port. Find the port with `edgepred scan`.")
+            raise LinkError(f"{path}: {why}", needs_user=code == errno.EACCES) from None
+
+    def send(self, command: Command, payload: bytes = b"") -> None:
+        with self._plugged_in():
+            self._port.write(request(command, payload))
+
+    async def receive(self, timeout_s: float) -> bytes:
+        """Whatever arrives first, or nothing if the time runs out."""
+        loop, readable = asyncio.get_running_loop(), asyncio.Event()
+        loop.add_reader(self._port.fileno(), readable.set)
+        try:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(timeout_s):
+                    await readable.wait()
+        finally:
+            loop.remove_reader(self._port.fileno())
+        with self._plugged_in():
+            return self._port.read(4096)
+
+    def discard_input(self) -> None:
+        with self._plugged_in():
+            self._port.reset_input_buffer()
+
+    def close(self) -> None:
+        with suppress(*PORT_ERRORS):
+            self._port.reset_output_buffer()  # or the kernel waits 30 s for a hung device to take it
+        with suppress(*PORT_ERRORS):
+            self._port.close()
+
+    @contextmanager
+    def _plugged_in(self) -> Iterator[None]:
+        try:
+            yield
+        except PORT_ERRORS:
+            raise LinkError(f"{self.path} was unplugged or has stopped. Check its cable and power.") from None
