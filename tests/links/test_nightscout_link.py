@@ -1,0 +1,232 @@
+import asyncio
+import gzip
+import hashlib
+import time
+
+import aiohttp
+import pytest
+
+from firmware_bridge.errors import InputError, LinkError
+from firmware_bridge.events import Retraction, Treatment
+from firmware_bridge.nightscout import client
+from firmware_bridge.nightscout.link import NightscoutSource
+from firmware_bridge.nightscout.site import ENTRIES, read_secret, site_at
+from firmware_bridge.sources import open_source
+from tests.links.rig import connect, entry, first_batch, glucose, notices, of, reply, service, treatment, until
+
+DAY_S = 86400
+SECRET = "hunter2-hunter2"
+
+
+@pytest.fixture
+def site():
+    with service() as server:
+        yield server
+
+
+def source_of(server, secret=""):
+    return NightscoutSource(site_at(server.address, secret), glance_s=0.01, sweep_s=0)
+
+
+def contact(source, since=None):
+    return asyncio.run(first_batch(source, since))
+
+
+def failure(source):
+    with pytest.raises(LinkError) as caught:
+        contact(source)
+    assert "hunter2" not in f"{caught.value} {caught.value.__cause__} {source.name}"
+    return caught.value
+
+
+def test_a_week_is_paged_in_past_the_four_day_default(site):
+    site.entries = [entry(100 + index % 50, 300 * index) for index in range(7 * 288)]
+    site.treatments = [treatment(1800 * index, carbs=10) for index in range(7 * 48)]
+    events = contact(source_of(site), since=time.time() - 7 * DAY_S)
+    assert glucose(events) == [row["sgv"] for row in reversed(site.entries)]
+    assert len(of(Treatment, events)) == 7 * 48
+
+
+def test_xdrip_is_asked_for_all_data_and_filtered_here():
+    with service(xdrip=True) as phone:
+        phone.entries = [entry(100 + index % 50, 30 + 60 * index) for index in range(1200)]
+        assert len(glucose(contact(source_of(phone), since=time.time() - 4 * 3600))) == 240
+
+
+@pytest.mark.parametrize("body", [b"[]", b"{}", b""])
+def test_reachable_but_empty_is_said_and_is_no_failure(site, body):
+    site.script["entries"] = reply(body)
+    assert "reachable, but has no recent readings" in notices(contact(source_of(site)))
+
+
+def test_a_phone_that_hangs_up_in_warm_up_is_read_again_later(site):
+    source, site.entries = source_of(site), [entry(120, 7200)]
+    assert glucose(contact(source)) == [120]
+    site.script["entries"] = b""
+    assert not failure(source).needs_user
+    site.script.clear()
+    site.entries.append(entry(131, 0))
+    assert glucose(contact(source)) == [120, 131]
+
+
+def test_news_late_uploads_and_late_twins(site):
+    async def scenario():
+        site.entries = [entry(100, 900), entry(104, 300)]
+        async with connect(source_of(site)) as batches:
+            assert glucose(await anext(batches)) == [100, 104]
+            site.entries += [entry(102, 600), entry(105, 310), entry(106, 0)]
+            assert glucose(await until(batches, glucose)) == [102, 106]
+            assert await anext(batches) == []
+
+    asyncio.run(scenario())
+
+
+def test_a_future_entry_is_given_once_and_does_not_move_the_cursor(site):
+    async def scenario():
+        site.entries = [entry(120, 600), entry(250, -2 * DAY_S)]
+        async with connect(source_of(site), since=time.time() + DAY_S) as batches:
+            assert glucose(await anext(batches)) == [120, 250]
+            site.entries.append(entry(110, 0))
+            assert glucose(await until(batches, glucose)) == [110]
+
+    asyncio.run(scenario())
+
+
+def test_mmol_uploads_and_merged_meals_are_told_once(site):
+    async def scenario():
+        site.entries = [entry(6.9, 600), entry(7, 300), entry(7.2, 0)]
+        meal = treatment(60, eventType="Meal Bolus", carbs=60, insulin=5)
+        site.treatments = [meal, {**meal, "eventType": "Carb Correction", "insulin": None}]
+        async with connect(source_of(site)) as batches:
+            events = await anext(batches)
+            assert await anext(batches) == []
+        assert not glucose(events)
+        assert [event.amount for event in of(Treatment, events)] == [60, 5]
+        assert "mmol/L" in notices(events) and "recorded twice" in notices(events)
+
+    asyncio.run(scenario())
+
+
+@pytest.mark.parametrize("restarted", [False, True])
+def test_edited_and_deleted_treatments_are_retracted(site, restarted):
+    source, site.treatments = source_of(site), [treatment(900, carbs=60), treatment(600, insulin=5)]
+    before = of(Treatment, contact(source))
+    site.treatments = [{**site.treatments[0], "carbs": 40}]
+    if restarted:
+        source = source_of(site)
+        source.recall([*before, Treatment(before[0].time, "carbs", 5, id="logged on the page")])
+    after = contact(source)
+    assert {event.id for event in of(Retraction, after)} == {event.id for event in before}
+    assert [event.amount for event in of(Treatment, after)] == [40]
+
+
+def test_a_treatment_pushed_out_of_a_capped_list_is_not_retracted():
+    with service(xdrip=True) as phone:
+        source, phone.treatments = source_of(phone), [treatment(9000, carbs=60)]
+        contact(source)
+        phone.treatments += [treatment(60 * index, insulin=0.1) for index in range(100)]
+        assert not of(Retraction, contact(source))
+
+
+@pytest.mark.parametrize("raw", [reply(b"", 404), reply(b"", 401), reply(b"<html>"), b""])
+def test_failing_treatments_cost_no_reading_and_retract_nothing(site, raw):
+    source, site.entries, site.treatments = source_of(site), [entry(100, 0)], [treatment(60, carbs=9)]
+    contact(source)
+    site.script["treatments"] = raw
+    events = contact(source)
+    assert glucose(events) == [100] and not of(Retraction, events)
+    assert "without carbs and insulin" in notices(events)
+
+
+@pytest.mark.parametrize(
+    ("raw", "words"),
+    [
+        (reply(b"<html>Log in to this network"), "not JSON"),
+        (reply(b"[" * 100_000), "not JSON"),
+        (reply(b'{"status": 500}'), "no list"),
+        (reply(b'[{"sgv": 100}]')[:-4], "cut short"),
+        (b"\x00\x01 no http\r\n\r\n", "damaged"),
+        (reply(b"", 503), "HTTP 503"),
+        (reply(gzip.compress(b" " * (9 << 20)), header="Content-Encoding: gzip\r\n"), "over 8 MiB"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_damaged_reply_fails_with_its_cause_and_without_the_token(site, raw, words):
+    site.script["entries"] = raw
+    assert words in str(failure(open_source(f"{site.address}/?token={SECRET}")))
+
+
+def test_a_server_that_never_answers_times_out(site, monkeypatch):
+    monkeypatch.setattr(client, "TIMEOUT", aiohttp.ClientTimeout(total=0.2))
+    site.shutdown()  # still listening
+    assert "no answer in time" in str(failure(source_of(site)))
+
+
+def test_a_closed_port_is_unreachable():
+    with service() as gone:
+        source = source_of(gone)
+    assert "unreachable: connection refused. Check the address" in str(failure(source))
+
+
+@pytest.mark.parametrize(("secret", "words"), [("", "wants a secret"), ("hunter2-wrong", "refused the secret")])
+def test_a_missing_or_wrong_secret_says_where_it_goes(secret, words):
+    with service(secret=SECRET) as locked:
+        error = failure(source_of(locked, secret))
+        assert len(locked.requests) == 1
+    assert error.needs_user and words in str(error) and "EDGEPRED_SECRET" in str(error)
+
+
+@pytest.mark.parametrize("place", ["environment", "file", "notepad", "address"])
+def test_the_secret_is_sent_hashed_and_never_shown(place, tmp_path, monkeypatch):
+    path = tmp_path / "secret"
+    path.write_text(f"{SECRET}\r\n", encoding="utf-16" if place == "notepad" else "utf-8-sig")
+    monkeypatch.setenv("EDGEPRED_SECRET", SECRET if place == "environment" else "")
+    with service(secret=SECRET) as locked:
+        locked.entries = [entry(100, 0)]
+        address = locked.address.replace("//", f"//{SECRET}@") + "/api/v1/" if place == "address" else locked.address
+        source = open_source(address, secret_file=path if place in ("file", "notepad") else None)
+        events = contact(source)
+    assert glucose(events) == [100]
+    assert ("Move it" in notices(events)) == (place == "address")
+    shown = f"{source.name} {events} {site_at(address, SECRET)}"
+    assert SECRET not in shown and hashlib.sha1(SECRET.encode()).hexdigest() not in shown
+
+
+def test_an_access_token_is_sent_as_it_is():
+    assert site_at("http://phone", "bedside-0123456789abcdef").headers == {"api-secret": "bedside-0123456789abcdef"}
+
+
+def test_a_redirect_is_not_followed(site):
+    with service() as elsewhere:
+        site.script["entries"] = reply(b"", 302, f"Location: {elsewhere.address}/entries?{SECRET}\r\n")
+        assert "redirects" in str(failure(source_of(site, SECRET)))
+        assert not elsewhere.requests
+
+
+@pytest.mark.parametrize("path", ["", "/", "/sgv.json?tasker=snooze&steps=9", "/api/v1/entries.json?count=1"])
+def test_a_pasted_address_keeps_only_its_site(path):
+    site = site_at(f"http://phone:17580{path}")
+    assert site.address(ENTRIES, {"count": 1}) == "http://phone:17580/api/v1/entries/sgv.json?count=1"
+
+
+@pytest.mark.parametrize(("route", "key"), [(ENTRIES, "tasker"), (ENTRIES, "heart"), ("/steps/set/1", "count")])
+def test_only_listed_requests_can_be_made(route, key):
+    with pytest.raises(ValueError, match="read-only"):
+        site_at("http://phone").address(route, {key: 1})
+
+
+@pytest.mark.parametrize(
+    "address", ["http://", "http://hunter2/x@phone", "http://a:hunter2", "http://[hunter2", "http://a/tasker/snooze"]
+)
+def test_a_bad_address_is_refused_without_being_repeated(address):
+    with pytest.raises(InputError) as refusal:
+        site_at(address)
+    assert "hunter2" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("content", [None, "", "hunter2\nmore", "x" * 5000], ids=["absent", "empty", "lines", "long"])
+def test_a_bad_secret_file_is_refused(content, tmp_path):
+    if content is not None:
+        (tmp_path / "secret").write_text(content)
+    with pytest.raises(InputError, match="secret file"):
+        read_secret(tmp_path / "secret")
