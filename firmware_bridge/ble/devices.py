@@ -74,37 +74,34 @@ def check_adapter() -> str:
     return asyncio.run(survey())[0]
 
 
-async def listen(seconds: float | None = None, address: str | None = None) -> list[Sensor]:
-    """The glucose sensors that advertise. Given an address, only that device, as soon as it is heard."""
+async def listen(seconds: float | None = None, until: str | None = None) -> dict[str, Sensor]:
+    """The glucose sensors that advertise, by address. Stops early on hearing the address `until`."""
     heard: dict[str, Sensor] = {}
     seconds = seconds or SCAN_S
     async with step("scan", seconds + CALL_S), BleakScanner(service_uuids=[Uuid.SERVICE.value]) as scanner:
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):
-                await _collect(scanner, heard, address)
-    return [sensor for sensor in heard.values() if address in (None, sensor.address)]
-
-
-async def _collect(scanner: BleakScanner, heard: dict[str, Sensor], address: str | None) -> None:
-    while address not in heard:  # polled, because an advertisement can come before the scanner's start returns
-        for device in scanner.discovered_devices:
-            heard[device.address.upper()] = Sensor(device.details["path"], device.details["props"])
-        await asyncio.sleep(0.1)
+                while until not in heard:  # polled, as an advertisement can come before the scanner has started
+                    for device in scanner.discovered_devices:
+                        heard[device.address.upper()] = Sensor(device.details["path"], device.details["props"])
+                    await asyncio.sleep(0.1)
+    return heard
 
 
 async def find(address: str) -> Sensor:
     """BlueZ is asked first: a sensor that is still connected, as after a crash, does not advertise."""
     known = [sensor for sensor in (await survey())[1] if sensor.address == address]
-    for sensor in sorted(known, key=lambda sensor: not sensor.paired) or await listen(address=address):
-        return sensor
-    raise LinkError(f"Could not find the sensor {address}. {NEARER} `edgepred scan` lists what is in range.")
+    sensor = max(known, key=lambda sensor: sensor.paired) if known else (await listen(until=address)).get(address)
+    if sensor is None:
+        raise LinkError(f"Could not find the sensor {address}. {NEARER} `edgepred scan` lists what is in range.")
+    return sensor
 
 
 async def scan(seconds: float) -> list[tuple[Sensor, bool]]:
     """The sensors that are paired or advertise, each with whether it is in range."""
     known = {sensor.address: sensor for sensor in (await survey())[1] if Uuid.SERVICE in sensor.services}
     near = {address: sensor for address, sensor in known.items() if sensor.connected}
-    near |= {sensor.address: sensor for sensor in await listen(seconds)}
+    near |= await listen(seconds)
     listed = {address: sensor for address, sensor in known.items() if sensor.paired} | near
     return [(listed[address], address in near) for address in sorted(listed)]
 

@@ -23,7 +23,7 @@ class BleSource:
     def __init__(self, address: str | None) -> None:
         self._address = None if address is None else devices.parse_address(address)
         self._session: Session | None = None
-        self._ended: set[str] = set()
+        self._retired: set[str] = set()  # ended or replaced, so chosen only if no other sensor is paired
         self.name = f"ble:{self._address}" if self._address else "ble"
 
     async def batches(self, since: float | None, now: Now) -> AsyncGenerator[list[Event], None]:
@@ -33,32 +33,35 @@ class BleSource:
             await link.subscribe()
             session, heard_min = None, 0
             while True:
-                status = await link.status()
-                previous, session = session, self._follow(sensor, status, Moment(now(), time.monotonic()))
+                status, moment = await link.status(), _moment(now)
+                previous, session = session, self._follow(sensor, status, moment)
                 if previous and session is not previous:
                     raise LinkError(f"The sensor {sensor.address} began a new session.")
                 if link.records or not previous:
                     heard_min = status.age_min
                 if status.age_min - heard_min > SILENT_MIN:
                     raise LinkError(f"The sensor {sensor.address} has sent nothing for {SILENT_MIN} minutes.")
-                if not previous:
-                    session.resume(since)
-                yield await _gather(link, session, now, back_fill=not previous)
+                opening = [] if previous else [session.resume(since, moment)]
+                yield [*opening, *await _gather(link, session, now, back_fill=not previous)]
                 if State.SESSION_STOPPED in status.state:
                     raise self._ending(sensor)
                 await link.wait(POLL_S)
 
     def _follow(self, sensor: Identity, status: Status, moment: Moment) -> Session:
-        if self._session and self._session.follows(sensor, status, moment):
-            self._session.observe(sensor, status, moment)
-        elif State.SESSION_STOPPED in status.state:  # if its clock stopped too, old records would pass for new
+        session, stopped = self._session, State.SESSION_STOPPED in status.state
+        if session and session.follows(sensor, status, moment) and not (stopped and sensor.address in self._retired):
+            session.observe(sensor, status, moment)
+            return session
+        if stopped:  # if its clock stopped too, old records would pass for new
             raise self._ending(sensor)
-        else:
-            self._session = Session(sensor, status, moment, self._session)
+        if session:
+            self._retired.add(session.sensor.address)
+        self._retired.discard(sensor.address)
+        self._session = Session(sensor, status, moment, session)
         return self._session
 
     def _ending(self, sensor: Identity) -> LinkError:
-        self._ended.add(sensor.address)
+        self._retired.add(sensor.address)
         return LinkError(
             f"The sensor {sensor.address} has no running session. "
             "If it has ended, put on a new one and run `edgepred pair`; if it is new, start it in its maker's app.",
@@ -68,13 +71,14 @@ class BleSource:
     async def _choose(self) -> devices.Sensor:
         """Only ever a paired sensor, and never a guess between two: the other may be someone else's."""
         paired = [sensor for sensor in (await devices.survey())[1] if sensor.paired and Uuid.SERVICE in sensor.services]
-        running = [sensor for sensor in paired if sensor.address not in self._ended] or paired
+        running = [sensor for sensor in paired if sensor.address not in self._retired] or paired
         if len(running) == 1:
             return running[0]
-        heard = {sensor.address: sensor for sensor in await devices.listen()}
+        current = self._session.sensor.address if self._session else None
+        heard = await devices.listen(until=current)
         near = {sensor.address: sensor for sensor in running if sensor.connected or sensor.address in heard}
-        if self._session and self._session.sensor.address in near:
-            return near[self._session.sensor.address]
+        if current in near:
+            return near[current]
         if len(near) == 1:
             return near.popitem()[1]
         if near:
@@ -95,10 +99,14 @@ async def _gather(link: Connection, session: Session, now: Now, *, back_fill: bo
         whole = await link.fetch(session.wanted_from)
     records, damaged = link.records, link.damaged
     link.records, link.damaged = {}, 0
-    moment = Moment(now(), time.monotonic())
+    moment = _moment(now)
     events = session.events(records.values(), moment, whole=whole)
     if damaged:
         events.append(Notice(moment.now, "Ignored damaged data from the sensor, and asked for its records again."))
     if not whole:
         events += session.tell("The sensor did not send its stored records, so some readings may be missing.", moment)
     return events
+
+
+def _moment(now: Now) -> Moment:
+    return Moment(now(), time.monotonic())

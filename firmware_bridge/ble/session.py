@@ -46,9 +46,7 @@ class Session:
         self.wanted_from = 0  # the first offset that may not have been passed on
         self._status, self._seen_s = status, moment.monotonic_s
         self._start = _start_by(status, moment)
-        self._earlier_until: float = previous._until if previous else 0.0  # two sensors' readings must not interleave
-        self._until: float = self._earlier_until
-        self._announced = False
+        self._resumed = False
         self._told: dict[str, int] = {}
         self._id: str = self._name()
         if previous and previous._id.startswith(self._id):  # it began again under the same name
@@ -68,28 +66,25 @@ class Session:
             self._start = _start_by(status, moment)
         self.sensor, self._status, self._seen_s = sensor, status, moment.monotonic_s
 
-    def resume(self, since: float | None) -> None:
-        """Sets where the back-fill of a new connection begins."""
-        first = int((max(since or 0.0, self._earlier_until) - self._start) // 60)
+    def resume(self, since: float | None, moment: Moment) -> SensorChange:
+        """Sets where a connection's back-fill begins. Whether the session is news, the receiver tells by its id."""
+        first = int(((since or 0.0) - self._start) // 60)
         if first > self._status.age_min + 2:  # our clock has gone back, so `since` says nothing
             first = self._status.age_min - FALLBACK_MIN
-        self.wanted_from = max(0, min(first, self.wanted_from) if self._announced else first)
+        self.wanted_from = max(0, min(first, self.wanted_from) if self._resumed else first)
+        self._resumed = True
+        return SensorChange(self._time(self.wanted_from, moment), id=self._id)
 
     def has_gap(self, offsets: Iterable[int]) -> bool:
         ahead = sorted(offset for offset in offsets if offset >= self.wanted_from)
         return any(b - a > INTERVAL_MIN for a, b in pairwise([self.wanted_from - 1, *ahead]))
 
     def events(self, records: Iterable[Measurement], moment: Moment, *, whole: bool = True) -> list[Event]:
-        """Dates the records, which are `whole` if none is missing. The first call opens with a SensorChange."""
+        """Dates the records, which are `whole` if none is missing."""
         age_min = self._status.age_min + 1 + (moment.monotonic_s - self._seen_s) / 60
         records = sorted(records, key=lambda record: record.offset_min)
         kept = [record for record in records if record.offset_min <= age_min]
         events = [self._event(record, moment) for record in kept]
-        if kept:
-            self._until = max(self._until, events[-1].instant + 60)
-        if not self._announced:
-            self._announced = True
-            events.insert(0, SensorChange(self._time(self.wanted_from, moment), id=self._id))
         if kept and whole:
             self.wanted_from = max(self.wanted_from, kept[-1].offset_min + 1)
         texts = self._conditions(kept[-1].state | self._status.state if kept else self._status.state)

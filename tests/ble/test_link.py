@@ -9,6 +9,7 @@ import pytest
 from firmware_bridge.ble import bluez, control, devices, gatt, link
 from firmware_bridge.ble.codec import State, Uuid
 from firmware_bridge.ble.link import BleSource
+from firmware_bridge.ble.simulator.bluez import SimulatedBlueZ
 from firmware_bridge.errors import LinkError
 from firmware_bridge.events import SensorChange, SensorError, in_order
 from tests.ble.rig import descriptors, flipped, notices, readings, rig, until, values, worn
@@ -54,7 +55,7 @@ async def test_a_dropped_link_loses_nothing_and_what_comes_twice_is_identical(bu
         it.measure("-INF")
         it.measure("NaN", state=State.MALFUNCTION)
         it.clock.advance(0.7)
-        again, missed, low, fault = await it.back_fill(last.instant)
+        _, again, missed, low, fault = await it.back_fill(last.instant)
         assert (again, missed.glucose_mgdl, low.limit, type(fault)) == (last, 124, "low", SensorError)
 
 
@@ -149,11 +150,12 @@ async def test_field_report_9_a_new_session_does_not_inherit_the_old_ones_record
                 await anext(batches)
         change, reading, notice = await it.back_fill(old[-1].instant - 1800)
         assert isinstance(change, SensorChange)
+        assert change.id != old[0].id
         assert old[-1].instant < change.instant < reading.instant == it.clock() - 30
         assert (reading.glucose_mgdl, "Ignored" in notice.text) == (95, True)
 
 
-async def test_field_report_13_the_next_sensor_takes_over_without_repeating_the_overlap(bus):
+async def test_the_next_sensor_takes_over_when_one_ends(bus):
     async with rig(bus) as it:
         it.source = BleSource(None)
         old = await it.back_fill()
@@ -163,10 +165,10 @@ async def test_field_report_13_the_next_sensor_takes_over_without_repeating_the_
                 async for _ in batches:
                     pass
         it.clock.advance(10)
-        put_on(it, values=(88, 89, 90, 91), age_min=90)
+        put_on(it, age_min=90)
         change, *new = await it.back_fill(old[-1].instant - 1800)
         assert isinstance(change, SensorChange)
-        assert old[-1].instant < change.instant
+        assert change.id != old[0].id
         assert values(new) == [90, 91]
 
 
@@ -199,6 +201,33 @@ async def test_without_an_address_it_does_not_guess_between_two_paired_sensors(b
             await it.back_fill()
         other.in_range = False
         assert values(await it.back_fill()) == [118, 119, 120]
+
+
+async def test_it_keeps_to_its_sensor_and_never_goes_back_to_one_that_was_replaced(bus):
+    async with rig(bus) as it:
+        it.source = BleSource(None)
+        await it.back_fill()
+        other = put_on(it)
+        assert values(await it.back_fill()) == [118, 119, 120]
+        it.sensor.in_range = False
+        assert values(await it.back_fill()) == [90, 91]
+        it.sensor.in_range, other.in_range = True, False
+        with pytest.raises(LinkError, match=OTHER):
+            await it.back_fill()
+
+
+async def test_it_outlives_a_crash_of_bluez(bus, monkeypatch):
+    monkeypatch.setattr(link, "POLL_S", 0.01)
+    async with rig(bus) as it:
+        batches = it.source.batches(None, it.clock.now)
+        await anext(batches)
+    with pytest.raises(LinkError):
+        async for _ in batches:
+            pass
+    it.clock.advance(5)
+    it.sensor.measure(124)
+    async with SimulatedBlueZ(it.sensor).serving(bus):
+        assert values(await it.back_fill()) == [118, 119, 120, 124]
 
 
 @pytest.mark.parametrize(

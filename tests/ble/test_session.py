@@ -52,6 +52,7 @@ def test_times_hold_still_until_our_clock_moves_and_ids_always_do(clock_error_mi
 @pytest.mark.parametrize("declared", [datetime(2001, 1, 1), None])
 def test_ids_survive_a_restart_of_the_receiver(declared):
     first, second = session(600, at(), declared=declared), session(607, at(7.9), declared=declared)
+    assert first.resume(None, at()).id == second.resume(None, at(7.9)).id
     assert [e.id for e in first.events([record(600)], at())] == [e.id for e in second.events([record(600)], at(7.9))]
 
 
@@ -90,13 +91,13 @@ def test_field_report_9_a_record_cannot_be_older_than_its_sensor(offset_min):
 
 def test_field_report_10_a_clock_in_the_past_does_not_stop_the_back_fill():
     running = session()
-    running.resume((NOON + timedelta(hours=3)).timestamp())
+    running.resume((NOON + timedelta(hours=3)).timestamp(), at())
     assert running.wanted_from == 600 - 180
 
 
 @pytest.mark.parametrize("glucose", [6.9, 9.0, 10.0, 2000.0, -5.0, "NaN", "NRes"])
 def test_field_reports_11_and_12_codes_and_mmol_are_errors_and_not_lows(glucose):
-    _, event = session().events([record(600, glucose)], at())
+    (event,) = session().events([record(600, glucose)], at())
     assert isinstance(event, SensorError)
 
 
