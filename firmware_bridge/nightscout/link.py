@@ -1,7 +1,6 @@
 """Polls Nightscout, xDrip+ or Juggluco. It reads overlapping windows, since late uploads and edits lie in the past."""
 
 import asyncio
-import bisect
 import time
 from collections.abc import AsyncGenerator, Iterable
 from datetime import datetime
@@ -9,7 +8,7 @@ from datetime import datetime
 import aiohttp
 
 from firmware_bridge.errors import LinkError
-from firmware_bridge.events import TWIN_S, Event, Notice, Reading, Retraction, Treatment, in_order
+from firmware_bridge.events import Event, Notice, Reading, Retraction, Treatment, in_order
 from firmware_bridge.nightscout.client import LARGE_PAGE, SMALL_PAGE, Client
 from firmware_bridge.nightscout.records import CONTEXT_S, DAMAGED, MERGED, MMOL, Parsed, parse_records
 from firmware_bridge.nightscout.site import ENTRIES, SECRET_VARIABLE, TREATMENTS, Site
@@ -28,17 +27,17 @@ WORTH_TELLING = {
 
 class NightscoutSource:
     origin: Origin = "live"
+    twins_may_differ = True  # a second uploader's copy of a reading can have another value
 
     def __init__(self, site: Site, glance_s: float = 10, sweep_s: float = 60) -> None:
         """It glances at the newest entries often, and sweeps the whole window when they change or it is due."""
         self.name = site.name
         self._site, self._glance_s, self._sweep_s = site, glance_s, sweep_s
-        self._standing: dict[str, Treatment] = {}  # given out and not retracted, over all connections
-        self._reading_instants: list[float] = []
+        self._known: dict[str, Treatment] = {}  # all given out lately: a lost batch must not lose a retraction
 
     def recall(self, treatments: Iterable[Treatment]) -> None:
         """Those that an earlier run stored, so that any edited or deleted since are retracted."""
-        self._standing.update((event.id, event) for event in treatments if event.id.startswith("nightscout:"))
+        self._known.update((event.id, event) for event in treatments if event.id.startswith("nightscout:"))
 
     async def batches(self, since: float | None, now: Now) -> AsyncGenerator[list[Event], None]:
         start = now().timestamp() - TREATMENTS_OVERLAP_S if since is None else since
@@ -76,8 +75,7 @@ class NightscoutSource:
         minutes = round((present.timestamp() - start + CONTEXT_S) / 60)  # xDrip+ goes by the count alone
         window = await client.window(ENTRIES, start - CONTEXT_S, min(max(minutes, SMALL_PAGE), LARGE_PAGE))
         parsed = parse_records(window.records, present.tzinfo)
-        del self._reading_instants[: bisect.bisect(self._reading_instants, start - TREATMENTS_OVERLAP_S)]
-        events = [event for event in parsed.events if event.instant >= start and not self._is_late_twin(event)]
+        events = [event for event in parsed.events if event.instant >= start]
         if not events:
             events.append(Notice(present, f"{self.name} is reachable, but has no recent readings. Check its sensor."))
         return events + self._notices(parsed, present)
@@ -87,19 +85,9 @@ class NightscoutSource:
         parsed = parse_records(window.records, present.tzinfo)
         events = [event for event in parsed.events if event.instant >= start]
         held = {event.id: event for event in events if isinstance(event, Treatment)}
-        gone = [name for name, old in self._standing.items() if old.instant > window.whole_after and name not in held]
-        self._standing = held
+        gone = [name for name, old in self._known.items() if old.instant > window.whole_after and name not in held]
+        self._known = {name: old for name, old in self._known.items() if old.instant >= start} | held
         return [*events, *(Retraction(present, id=name) for name in gone), *self._notices(parsed, present)]
-
-    def _is_late_twin(self, event: Event) -> bool:
-        """A second uploader's copy can arrive later and be dated earlier. The copy already given out stands."""
-        if not isinstance(event, Reading):
-            return False
-        index = bisect.bisect_left(self._reading_instants, event.instant - TWIN_S)
-        near = [instant for instant in self._reading_instants[index : index + 2] if instant <= event.instant + TWIN_S]
-        if not near:
-            self._reading_instants.insert(index, event.instant)
-        return bool(near) and event.instant not in near
 
     def _notices(self, parsed: Parsed, present: datetime) -> list[Notice]:
         reasons = {reason for _, reason in parsed.skipped}

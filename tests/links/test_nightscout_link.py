@@ -69,12 +69,12 @@ def test_a_phone_that_hangs_up_in_warm_up_is_read_again_later(site):
     assert glucose(contact(source)) == [120, 131]
 
 
-def test_news_late_uploads_and_late_twins(site):
+def test_news_and_late_uploads_come_once(site):
     async def scenario():
         site.entries = [entry(100, 900), entry(104, 300)]
         async with connect(source_of(site)) as batches:
             assert glucose(await anext(batches)) == [100, 104]
-            site.entries += [entry(102, 600), entry(105, 310), entry(106, 0)]
+            site.entries += [entry(102, 600), entry(106, 0)]
             assert glucose(await until(batches, glucose)) == [102, 106]
             assert await anext(batches) == []
 
@@ -118,6 +118,7 @@ def test_edited_and_deleted_treatments_are_retracted(site, restarted):
     after = contact(source)
     assert {event.id for event in of(Retraction, after)} == {event.id for event in before}
     assert [event.amount for event in of(Treatment, after)] == [40]
+    assert len(of(Retraction, contact(source))) == 2  # that batch may have been lost with its connection
 
 
 def test_a_treatment_pushed_out_of_a_capped_list_is_not_retracted():

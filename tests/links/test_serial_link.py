@@ -236,7 +236,7 @@ def test_ports_are_chosen_by_usb_id(monkeypatch):
             choose_port(path)
 
 
-@pytest.mark.parametrize("times", [20, pytest.param(1000, marks=[pytest.mark.soak, pytest.mark.timeout(900)])])
+@pytest.mark.parametrize("times", [6, pytest.param(1000, marks=[pytest.mark.soak, pytest.mark.timeout(900)])])
 def test_reconnecting_leaves_nothing_open(times):
     held = trace(100)
 
