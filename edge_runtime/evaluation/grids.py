@@ -58,7 +58,7 @@ def _side(border: Border, r: Floats, p: Floats) -> Floats:
     """Positive above the border, whose last piece goes on for ever. No division, so a tie is exactly 0."""
     x, y = np.array(border, dtype=np.float64).T
     i = np.clip(np.searchsorted(x, r) - 1, 0, len(x) - 2)
-    return (p - y[i]) * (x[i + 1] - x[i]) - (r - x[i]) * (y[i + 1] - y[i])
+    return np.asarray((p - y[i]) * (x[i + 1] - x[i]) - (r - x[i]) * (y[i + 1] - y[i]))
 
 
 def dts_risk(reference: ArrayLike, prediction: ArrayLike) -> Floats:
