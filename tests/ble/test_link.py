@@ -44,6 +44,12 @@ async def test_first_contact_back_fills_then_goes_live_and_only_asks_for_records
         await until(lambda: not it.bluez.connected(it.sensor))
 
 
+async def test_a_whole_fortnight_comes_in_one_batch(bus):
+    fortnight = [100 + index % 100 for index in range(4000)]
+    async with rig(bus, values=fortnight, age_min=14 * 24 * 60) as it:
+        assert values(await it.back_fill()) == fortnight
+
+
 async def test_a_dropped_link_loses_nothing_and_what_comes_twice_is_identical(bus):
     async with rig(bus) as it:
         async with it.connection() as batches:
@@ -293,7 +299,7 @@ async def test_field_report_3_reconnecting_leaks_nothing(bus, trouble, count):
         after = await level()
         assert after[0] <= before[0]
         assert after[1] <= before[1]
-        assert after[2] - before[2] < 2000  # one leaked client is over a hundred blocks
+        assert after[2] - before[2] < 2000  # one leaked client is about a hundred blocks
         it.sensor.in_range = True
         assert values(await it.back_fill()) == [118, 119, 120]
 

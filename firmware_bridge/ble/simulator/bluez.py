@@ -26,6 +26,7 @@ FLAGS = {
     Uuid.RACP: ["write", "indicate"],
     Uuid.SOCP: ["write", "indicate"],
 }
+BURST = 32
 SIGNATURES = {bool: "b", int: "n", str: "s", list: "as", bytes: "ay"}
 BUS_CONFIG = """<busconfig><listen>unix:path={folder}/bus</listen><policy context="default">
 <allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/></policy></busconfig>"""
@@ -74,6 +75,7 @@ class SimulatedBlueZ:
         self._subscribed: set[str] = set()
         self._agents: dict[str, str] = {}
         self._tasks: set[asyncio.Task[None]] = set()
+        self._outbox: asyncio.Queue[Message] = asyncio.Queue()
         if adapter:
             self._objects[HCI] = ADAPTER, {"Address": "C0:DE:00:00:00:00", "Powered": powered, "Roles": ["central"]}
 
@@ -82,6 +84,7 @@ class SimulatedBlueZ:
         self._bus = await MessageBus(bus_address).connect()
         try:
             self._bus.add_message_handler(self._on_message)
+            self._tasks.add(asyncio.create_task(self._send_paced()))
             for sensor in self.sensors:
                 if sensor.paired:
                     self.remember(sensor)
@@ -111,6 +114,13 @@ class SimulatedBlueZ:
         if self.connected(sensor):
             self._set(_path(sensor), Connected=False, ServicesResolved=False)
 
+    async def _send_paced(self) -> None:
+        """dbus-fast closes a connection whose socket fills, so a long report waits for the daemon now and then."""
+        while True:
+            for _ in range(BURST):
+                await self._bus.send(await self._outbox.get())
+            await self._bus.call(Message("org.freedesktop.DBus", "/", "org.freedesktop.DBus.Peer", "Ping"))
+
     def _on_message(self, message: Message) -> bool:
         if message.message_type != MessageType.METHOD_CALL:
             return False
@@ -127,7 +137,7 @@ class SimulatedBlueZ:
             reply = Message.new_method_return(message, *(await self._call(message) or ("", [])))
         except DBusError as error:
             reply = Message.new_error(message, error.type, error.text)
-        self._bus.send(reply)
+        self._outbox.put_nowait(reply)
 
     async def _call(self, message: Message) -> tuple[str, list[Any]] | None:
         path = message.path or ""
@@ -219,4 +229,4 @@ class SimulatedBlueZ:
 
     def _signal(self, path: str, name: str, signature: str, *body: object) -> None:
         interface, _, member = f"org.freedesktop.DBus.{name}".rpartition(".")
-        self._bus.send(Message.new_signal(path, interface, member, signature, list(body)))
+        self._outbox.put_nowait(Message.new_signal(path, interface, member, signature, list(body)))
