@@ -9,7 +9,9 @@ import click
 
 from edgepred.options import units_option
 from edgepred.reading import file_options, warn
-from firmware_bridge.files.read import read_anything
+from firmware_bridge.errors import InputError
+from firmware_bridge.events import Reading, Treatment
+from firmware_bridge.files.read import read_anything, without_readings
 from firmware_bridge.files.recording import ReadOptions, Recording
 from firmware_bridge.files.summary import GAP_S, RANGE_MGDL, summarise
 from firmware_bridge.files.tidy import write_tidy
@@ -49,7 +51,12 @@ def convert(files: tuple[str, ...], options: ReadOptions) -> None:
     Example:
       edgepred convert entries.json treatments.json > tidy.csv
     """
-    write_tidy(warn(read_anything(files, options)).events, sys.stdout)
+    recording = read_anything(files, options)
+    if not any(isinstance(event, Reading) for event in recording.events):
+        if not any(isinstance(event, Treatment) for event in recording.events):
+            raise InputError(" ".join([without_readings(recording), *recording.warnings[:1]]))
+        recording.warnings.append(without_readings(recording))
+    write_tidy(warn(recording).events, sys.stdout)
 
 
 def _described(recording: Recording, figures: dict[str, Any], unit: Unit) -> Iterator[tuple[str, str]]:

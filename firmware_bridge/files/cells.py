@@ -9,7 +9,7 @@ from firmware_bridge.units import Unit
 
 NOTHING = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "\\n"}
 NUMBER = r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*(?:mg/dl|mmol/l|g|grams|u|iu|ie|units?|u/h)?"
-GROUPED = r"[1-9]\d{0,2}([,.'’\s])\d{3}"
+GROUPED = r"([1-9]\d{0,2})[,.'’\s](\d{3})(?:[.,]0+)?"
 LIMIT_WORDS: dict[Limit, str] = {
     "low": "lo|low|niedrig|tief|bas|basse|baj[oa]|bass[oa]|laag|lag|lagt|lav|lavt|matala|baix[oa]|niski|nizka",
     "high": "hi|high|hoch|haute?|eleve|elevee|alt[oa]|hoog|hog|hogt|høj|høy|korkea|wysoki|vysoka",
@@ -49,7 +49,7 @@ def number(cell: str) -> float | None:
 def count(cell: str) -> float | None:
     """A whole number, in which a comma or point can only group thousands."""
     match = re.fullmatch(GROUPED, bare(cell))
-    return number(cell.replace(match[1], "") if match else cell)
+    return number(match[1] + match[2] if match else cell)
 
 
 def beyond_range(cell: str) -> tuple[Limit, float | None] | None:

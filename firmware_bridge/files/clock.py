@@ -67,6 +67,10 @@ def shifted(events: Iterable[AnyEvent], set_backs: Iterable[SetBack]) -> Iterato
         yield replace(event, clock_shift_s=shift) if shift else event
 
 
+def _time(reading: Reading) -> datetime:
+    return reading.time
+
+
 def _folded(event: AnyEvent) -> AnyEvent:
     return replace(event, time=event.time.replace(fold=1))
 
@@ -92,44 +96,38 @@ def _by_sensor_clock(ledger: Ledger) -> Iterator[tuple[SetBack, int]]:
 
 
 def _by_order(readings: list[Reading]) -> Iterator[tuple[SetBack, int]]:
-    run_start, index = 0, 1  # the readings from `run_start` up to `index` rise in time
-    while index < len(readings):
-        if readings[index].time >= readings[index - 1].time:
-            index += 1
-            continue
-        step = _step_back(readings, run_start, index)
-        run_start = index
-        if step is None:
-            index += 1
-            continue
-        back = SetBack(readings[index].time, step)
-        yield back, index
-        latest = back.since
-        while index < len(readings) and latest <= readings[index].time < back.until:
-            latest, readings[index] = readings[index].time, _folded(readings[index])
-            index += 1
+    run: list[Reading] = []  # the latest rows, as far back as they rise in time
+    back = None
+    for index, new in enumerate(readings):
+        if run and new.time < run[-1].time:
+            if run[bisect_left(run, new.time, key=_time)] == new:
+                continue
+            step = _step_back(run, new, readings[index + 1] if index + 1 < len(readings) else None)
+            run, back = [], SetBack(new.time, step) if step else None
+            if back:
+                yield back, index
+        if back and new.time < back.until:
+            readings[index] = _folded(new)
+        run.append(new)
 
 
-def _step_back(readings: list[Reading], start: int, index: int) -> timedelta | None:
-    """None for a row that is merely late, repeated or shuffled: those fill a hole, or are there already."""
-    new, fall = readings[index], readings[index - 1].time - readings[index].time
-    if index - start < 3 or fall > MOST_STEP:
+def _step_back(run: list[Reading], new: Reading, following: Reading | None) -> timedelta | None:
+    """None for a row that is merely late or shuffled: that fills a hole, where a second pass covers old ground."""
+    fall = run[-1].time - new.time
+    if len(run) < 3 or not 20 * MINUTE < fall < MOST_STEP:
         return None
-    recent = readings[max(start, index - 13) : index]
-    spacing = _spacing(reading.time for reading in recent)
+    spacing = _spacing(map(_time, run[-13:]))
     if not spacing or spacing > SLOWEST_SPACING or 6 * MINUTE < spacing < 13 * MINUTE:
         return None
-    if index + 1 < len(readings) and readings[index + 1].time > recent[-1].time + spacing / 2 > new.time + 4 * spacing:
+    if following and following.time > run[-1].time:
         return None  # one stray row, after which the file goes on as before
     step = max(1, round((fall + spacing) / HOUR)) * HOUR
     usual_night = fall < HOUR and _clocks_go_back(new.time)
     if not usual_night and abs(fall + spacing - step) > 1.5 * MINUTE:
         return None
-    after = bisect_left(readings, new.time, start, index, key=lambda reading: reading.time)
-    if readings[after].time == new.time:
-        return None if readings[after] == new else step
-    covered = after > start and readings[after].time - readings[after - 1].time < 1.5 * spacing
-    return step if covered or (usual_night and after == start == 0) else None
+    after = bisect_left(run, new.time, key=_time)
+    covered = run[after].time == new.time or (after > 0 and run[after].time - run[after - 1].time < 1.5 * spacing)
+    return step if covered else None
 
 
 def _by_weave(readings: list[Reading]) -> Iterator[SetBack]:

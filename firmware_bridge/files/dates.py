@@ -123,6 +123,17 @@ class Dates:
         )
 
 
+def joined(day: str, clock: str) -> str:
+    """One stamp from two columns. A spreadsheet may leave either as its own number, or as a whole stamp."""
+    if len(clock) > 11 and is_stamp(clock):
+        return clock
+    if ":" not in clock and (share := number(clock)) is not None and 0 <= share < 1 and not clock.startswith("00"):
+        clock = f"{SPREADSHEET_DAY_0 + timedelta(seconds=round(share * 86400)):%H:%M:%S}"
+    if not _days(day):
+        day = f"{moment:%Y-%m-%d}" if (moment := _counted(day)) else _split(day)[0] or day
+    return f"{day} {clock}".strip()
+
+
 def is_stamp(text: str) -> bool:
     return bool(_counted(text) or _days(_split(text)[0]))
 

@@ -99,6 +99,18 @@ def _opener(name: str, path: str | Path) -> Opener:
     return partial(io.BytesIO, held.getvalue())
 
 
+class _Gunzipped(gzip.GzipFile):
+    """Closes the stream under it too."""
+
+    def __init__(self, packed: IO[bytes]) -> None:
+        self._packed = packed
+        super().__init__(fileobj=packed, mode="rb")
+
+    def close(self) -> None:
+        with self._packed:
+            super().close()
+
+
 class _Unpacker:
     def __init__(self, stack: ExitStack) -> None:
         self._keep_open, self._allowance = stack.enter_context, Allowance()
@@ -107,7 +119,7 @@ class _Unpacker:
         with opener() as stream:
             head = stream.read(4096)
         if head.startswith(GZIP) and depth < limits.MOST_WRAPPINGS:
-            yield from self.unpack(name, partial(self._gunzip, opener), depth + 1, is_member)
+            yield from self.unpack(name, lambda: cast(IO[bytes], _Gunzipped(opener())), depth + 1, is_member)
         elif head.startswith(ZIP) and depth == 0:
             yield from self._unzip(Document(name, opener, head, is_member))
         elif head.startswith((GZIP, *ZIP)):
@@ -121,9 +133,6 @@ class _Unpacker:
     def _measure(self, name: str, opener: Opener, marks: tuple[bytes, ...], longest: int) -> None:
         with opener() as stream:
             self._allowance.measure(name, stream, marks, longest)
-
-    def _gunzip(self, opener: Opener) -> IO[bytes]:
-        return cast(IO[bytes], gzip.GzipFile(fileobj=self._keep_open(opener()), mode="rb"))
 
     def _unzip(self, whole: Document) -> Iterator[Document]:
         import zipfile

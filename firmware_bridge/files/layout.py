@@ -7,7 +7,8 @@ from datetime import datetime
 
 from firmware_bridge.events import TWIN_S
 from firmware_bridge.files.cells import is_blank, unit_in, words
-from firmware_bridge.files.ledger import Entry, Rules
+from firmware_bridge.files.dates import joined
+from firmware_bridge.files.ledger import GLUCOSE, Entry, Rules
 from firmware_bridge.files.recording import DateOrder
 from firmware_bridge.units import Unit
 
@@ -54,7 +55,7 @@ class Layout:
     def stamp(self, row: Row) -> str:
         if len(self.time) == 1:
             return row[self.time[0]]
-        return f"{row[self.time[0]].removesuffix('T00:00:00')} {row[self.time[1]]}".strip()
+        return joined(row[self.time[0]], row[self.time[1]])
 
 
 def columns(meanings: Mapping[int | None, str]) -> Entries:
@@ -62,7 +63,9 @@ def columns(meanings: Mapping[int | None, str]) -> Entries:
     present = [(column, meaning) for column, meaning in meanings.items() if column is not None]
 
     def entries(time: datetime, row: Row) -> list[Entry]:
-        return [(time, meaning, cell) for column, meaning in present if (cell := row[column]) and not is_blank(cell)]
+        filled = [(time, meaning, cell) for column, meaning in present if (cell := row[column])]
+        # NA beside a value is an empty cell. In place of a row's only value, it is a reading lost.
+        return [e for e in filled if not is_blank(e[2])] or [e for e in filled if e[1] == GLUCOSE]
 
     return entries
 

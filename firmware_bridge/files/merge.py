@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta, timezone, tzinfo
 from functools import cache
@@ -30,15 +30,17 @@ def merge(ledgers: list[Ledger], zone: tzinfo | None, skipped: Counter[str]) -> 
         set_backs = []
     readings: list[Reading] = []
     others: list[Event] = []
+    known_others: set[tuple[object, ...]] = set()
     for ledger in ledgers:
         own = sorted(shifted(ledger.readings, set_backs), key=instant)
         ledger.readings = []
-        readings += list(_new_readings(_without_twins(own, ledger.twin_s, skipped), readings, skipped))
-        readings.sort(key=instant)
-        own_others = sorted(shifted((event for _, event in ledger.others), set_backs), key=instant)
-        distinct = list(dict.fromkeys(own_others))
-        skipped[REPEATED] += len(own_others) - len(distinct)
-        others += list(_new_treatments(distinct, others, skipped))
+        _add_readings(list(_without_twins(own, ledger.twin_s, skipped)), readings, skipped)
+        distinct = dict.fromkeys(shifted((event for _, event in ledger.others), set_backs))
+        new = [event for event in distinct if not known_others or _likeness(event) not in known_others]
+        skipped.update({REPEATED: len(ledger.others) - len(distinct), OVERLAP: len(distinct) - len(new)})
+        others += new
+        if ledger is not ledgers[-1]:
+            known_others.update(map(_likeness, new))
     events = sorted(chain(others, readings), key=instant)  # stable, so a reading follows all else at its instant
     for rules in dict.fromkeys(ledger.rules for ledger in ledgers):
         if rules:
@@ -92,33 +94,28 @@ def _without_twins(readings: list[Reading], twin_s: float, skipped: Counter[str]
             yield reading
 
 
-def _new_readings(readings: Iterable[Reading], known: list[Reading], skipped: Counter[str]) -> Iterator[Reading]:
+def _add_readings(readings: list[Reading], known: list[Reading], skipped: Counter[str]) -> None:
     """Two exports of one sensor differ in seconds and rounding, and woven together they would make a zigzag."""
-    if not known:
-        yield from readings
+    if not readings or not known:
+        known += readings
         return
-    instants = list(map(instant, known))
+    start = max(bisect_left(known, readings[0].instant, key=instant) - 1, 0)
+    end = bisect_left(known, readings[-1].instant, key=instant) + 1
+    merged = known[start:end]
+    instants = list(map(instant, merged))
     for reading in readings:
         at = reading.instant
         index = bisect_left(instants, at)
-        near = range(max(index - 1, 0), min(index + 1, len(known)))
-        nearest = min(near, key=lambda i: abs(instants[i] - at))
-        inside = len(near) == 2 and instants[index] - instants[index - 1] <= UNBROKEN_S
-        if inside or abs(instants[nearest] - at) < SAME_S:
-            agrees = abs(known[nearest].glucose_mgdl - reading.glucose_mgdl) <= DISAGREEMENT_MGDL
+        near = range(max(index - 1, 0), min(index + 1, len(instants)))
+        distance, nearest = min((abs(instants[i] - at), i) for i in near)
+        if distance < SAME_S or (len(near) == 2 and instants[index] - instants[index - 1] <= UNBROKEN_S):
+            agrees = abs(merged[nearest].glucose_mgdl - reading.glucose_mgdl) <= DISAGREEMENT_MGDL
             skipped[OVERLAP if agrees else DISAGREES] += 1
         else:
-            yield reading
+            merged.append(reading)
+    known[start:end] = sorted(merged, key=instant)
 
 
-def _new_treatments(events: list[Event], known: list[Event], skipped: Counter[str]) -> Iterator[Event]:
-    def key(event: Event) -> tuple[object, ...]:
-        what = (event.kind, event.amount) if isinstance(event, Treatment) else (type(event),)
-        return *what, event.instant // SAME_S
-
-    seen = set(map(key, known)) if events else set()
-    for event in events:
-        if seen and key(event) in seen:
-            skipped[OVERLAP] += 1
-        else:
-            yield event
+def _likeness(event: Event) -> tuple[object, ...]:
+    what = (event.kind, event.amount) if isinstance(event, Treatment) else (type(event),)
+    return *what, event.instant // SAME_S

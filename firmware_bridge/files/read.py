@@ -16,7 +16,7 @@ from firmware_bridge.files.people import files_in, find_people, person_in
 from firmware_bridge.files.recording import ReadOptions, Recording
 from firmware_bridge.files.table import read_text_table, read_workbook
 
-__all__ = ["ReadOptions", "Recording", "find_people", "read_anything", "read_recording"]
+__all__ = ["ReadOptions", "Recording", "find_people", "read_anything", "read_recording", "without_readings"]
 
 NO_OPTIONS = ReadOptions()
 
@@ -25,12 +25,16 @@ def read_recording(paths: Iterable[str | Path], options: ReadOptions = NO_OPTION
     """Files or folders of any known format, with `-` for standard input. They must hold a reading."""
     recording = read_anything(paths, options)
     if not any(isinstance(event, Reading) for event in recording.events):
-        held = Counter[str](event.kind for event in recording.events if isinstance(event, Treatment))
-        held.update(recording.skipped)
-        contents = ", ".join(f"{what} ({count:,})" for what, count in held.items()) or "only a header"
-        message = f"{recording.name}: no sensor readings in this {recording.format} file. It holds {contents}."
-        raise InputError(" ".join([message, *recording.warnings[:1]]))
+        raise InputError(" ".join([without_readings(recording), *recording.warnings[:1]]))
     return recording
+
+
+def without_readings(recording: Recording) -> str:
+    """Says what it holds instead."""
+    held = Counter[str](event.kind for event in recording.events if isinstance(event, Treatment))
+    held.update(recording.skipped)
+    contents = ", ".join(f"{what} ({count:,})" for what, count in held.items()) or "only a header"
+    return f"{recording.name}: no sensor readings in this {recording.format} file. It holds {contents}."
 
 
 def read_anything(paths: Iterable[str | Path], options: ReadOptions = NO_OPTIONS) -> Recording:

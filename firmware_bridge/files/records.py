@@ -77,7 +77,7 @@ class _Scanner:
 
     def _move_to(self, end: int) -> None:
         self._line += self._text.count("\n", self._at, end)
-        self._at = end
+        self._text, self._at = (self._text[end:], 0) if end > 2 * CHUNK else (self._text, end)
 
     def _read_more(self) -> bool:
         unread = len(self._text) - self._at

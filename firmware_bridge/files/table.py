@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from datetime import UTC
 from functools import partial
-from itertools import islice
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from firmware_bridge.errors import InputError
@@ -25,6 +25,7 @@ MOST_COLUMNS = 500
 class _Start(NamedTuple):
     rows: Callable[[], Rows]
     line: int
+    width: int
     header: Header
     layout: Layout
     has_data: bool
@@ -54,7 +55,23 @@ def read_workbook(document: Document, options: ReadOptions) -> list[Ledger]:
 
 
 def _layout(header: Header) -> Layout | None:
-    return next(filter(None, (describe(header) for describe in TABLES)), None) if len(header) <= MOST_COLUMNS else None
+    if len(header) < 2 or any(map(is_stamp, header.cells)):
+        return None
+    return next(filter(None, (describe(header) for describe in TABLES)), None)
+
+
+def _named(row: Row) -> Row:
+    """Without the empty columns that spreadsheets add."""
+    names = row[:MOST_COLUMNS]
+    while names and not names[-1]:
+        names.pop()
+    return names
+
+
+def _has_slipped(row: Row, width: int, usual_width: int) -> bool:
+    """Whether a row is too long because of an unquoted decimal comma, which turns 110,5 into two values."""
+    split_number = any(a.isdecimal() and b.isdecimal() for a, b in pairwise(row))
+    return split_number and (len(row) != usual_width or any(map(str.isdecimal, row[width:])))
 
 
 def _find_start(name: str, rows: Callable[[], Rows]) -> _Start | None:
@@ -66,15 +83,15 @@ def _find_start(name: str, rows: Callable[[], Rows]) -> _Start | None:
                 continue
             if start and is_stamp(start.layout.stamp(row + [""] * len(start.header))):
                 return start._replace(has_data=True)
-            header = Header(row, above, name)
-            if len(row) > 1 and not any(map(is_stamp, row)) and (layout := _layout(header)):
-                start = _Start(rows, line, header, layout, False)
-            above = [*above, row]
+            header = Header(_named(row), above, name)
+            if layout := _layout(header):
+                start = _Start(rows, line, len(row), header, layout, False)
+            above = [*above, header.cells]
     return start
 
 
 def _read(name: str, start: _Start, options: ReadOptions) -> Ledger:
-    layout, width = start.layout, len(start.header)
+    layout, width, usual_width = start.layout, start.width, 0
 
     def all_stamps() -> Iterator[str]:
         return (layout.stamp(row) for line, row in start.rows() if row and line > start.line and len(row) > last_time)
@@ -96,14 +113,17 @@ def _read(name: str, start: _Start, options: ReadOptions) -> Ledger:
         except Damaged as damage:
             if layout.is_metadata(row) or row[0].startswith("#"):
                 ledger.skipped[OTHER] += 1
-            elif not any(map(number, row)) and (section := _layout(Header(row, start.header.above, name))):
+            elif not any(map(number, names := _named(row))) and (
+                section := _layout(Header(names, start.header.above, name))
+            ):
                 if section.unit != layout.unit:
                     raise InputError(f"{name}, line {line}: the unit changes here. Save two files.") from None
                 layout, width = section, len(row)
             else:
                 ledger.damaged(line, damage)
             continue
-        if len(row) > width and any(row[width:]) and not layout.long_rows:
+        usual_width = usual_width or len(row)
+        if len(row) > width and not layout.long_rows and _has_slipped(row, width, usual_width):
             ledger.damaged(line, f"{len(row)} cells under {width} columns")
             continue
         if layout.utc and time.tzinfo is None:

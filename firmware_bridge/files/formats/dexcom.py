@@ -29,11 +29,10 @@ LONG_WORDS = LONG_INSULIN + "|lent|prolong|lang|lung|pitka"
 
 
 def layout(header: Header) -> Layout | None:
-    time = header.find(r"\w{3} mm ss$", but=r"\bhh mm ss$")
-    if header.find("^event type") is not None and header.find("^glucose value") is not None:
+    if None not in map(header.find, ("^event type", "^event subtype", "^glucose value")):
         time = header.find("^timestamp")
         kind, subtype, device, glucose, insulin, carbs, clock = map(header.find, COLUMNS)
-    elif len(header) >= 10 and header.unit(7) and (time == 1 or header.unit(11)):
+    elif len(header) >= 10 and header.unit(7) and (header.names[1].endswith(" mm ss") or header.unit(11)):
         time = 1
         kind, subtype, device, glucose, insulin, carbs, clock = (
             at if at < len(header) else None for at in COLUMNS.values()
