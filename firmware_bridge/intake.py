@@ -48,7 +48,7 @@ class Intake:
         if self._agreed_with_clock:
             self._jump_s += step_s
         self._set_aside.clear()
-        self._caught_up = False
+        self._caught_up = self.source_is_ahead = False
 
     def admit(self, events: list[Event], now: datetime, catching_up: bool) -> Iterator[Admitted]:
         self._caught_up = True
@@ -58,13 +58,12 @@ class Intake:
                 yield Admitted(event)
         events = sorted((event for event in events if not isinstance(event, Notice | Retraction)), key=in_order)
         present = now.timestamp()
-        readings = [event for event in events if isinstance(event, Reading)]
-        future = [reading for reading in readings if reading.instant > present + FUTURE_S]
-        readings = [r for r in readings if r.instant <= present + FUTURE_S and r.instant not in self._set_aside]
-        if readings or future:
-            # Readings that run on unbroken into the future show that those dated now are not from now.
-            self.source_is_ahead = len(future) > 1 and future[0].instant < present + FUTURE_S + SENSOR_GAP_S
-        yield from self._put_aside(future, now)
+        unseen = [e for e in events if isinstance(e, Reading) and e.instant not in self._set_aside]
+        future = [reading for reading in unseen if reading.instant > present + FUTURE_S]
+        readings = unseen[: len(unseen) - len(future)]
+        self._compare_clocks(readings, future, present)
+        if future:
+            yield Admitted(self._put_aside(future, now))
         if readings and not self.source_is_ahead:
             yield from self._follow_clock(readings, now, catching_up)
         if catching_up:
@@ -101,13 +100,21 @@ class Intake:
         moved = replace(change, time=change.time + timedelta(seconds=newest + 1 - change.instant))
         return [moved, *(e for e in events if e.instant > newest or not isinstance(e, Reading | SensorChange))]
 
-    def _put_aside(self, future: list[Reading], now: datetime) -> Iterator[Admitted]:
-        unseen = [reading for reading in future if reading.instant not in self._set_aside]
-        if unseen:
-            self._set_aside.extend(reading.instant for reading in unseen)
-            count = "a reading" if len(unseen) == 1 else f"{len(unseen)} readings"
-            text = f"Set aside {count} dated in the future ({unseen[-1].time:%Y-%m-%d %H:%M})."
-            yield Admitted(Notice(now, f"{text} Check the clocks of this computer and of the source."))
+    def _compare_clocks(self, readings: list[Reading], future: list[Reading], present: float) -> None:
+        # Readings that run on unbroken into the future show that those dated now are not from now.
+        runs_on = len(future) > 1 and future[0].instant < present + FUTURE_S + SENSOR_GAP_S
+        current = [reading for reading in readings if present - reading.instant <= FRESH_S]
+        in_step = current or (self._recent.newest is not None and abs(present - self._recent.newest) <= FRESH_S)
+        if runs_on or (future and not in_step):
+            self.source_is_ahead = True
+        elif any(map(self._is_news, current)):
+            self.source_is_ahead = False
+
+    def _put_aside(self, future: list[Reading], now: datetime) -> Notice:
+        self._set_aside.extend(reading.instant for reading in future)
+        count = "a reading" if len(future) == 1 else f"{len(future)} readings"
+        text = f"Set aside {count} dated in the future ({future[-1].time:%Y-%m-%d %H:%M})."
+        return Notice(now, f"{text} Check the clocks of this computer and of the source.")
 
     def _follow_clock(self, readings: list[Reading], now: datetime, catching_up: bool) -> Iterator[Admitted]:
         """A sensor knows only its records' ages, so their dates move whenever our clock does."""

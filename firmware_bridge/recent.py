@@ -16,6 +16,7 @@ _instant = itemgetter(0)
 class Recent:
     def __init__(self) -> None:
         self._events: list[tuple[float, Event]] = []
+        self._unplaced: list[tuple[float, Event]] = []  # from before the clock was lost; they still mark repeats
         self.newest: float | None = None  # the newest reading's instant
         self.sensors: list[str] = []  # ids of the last sensor changes, which outlast a day
 
@@ -37,10 +38,9 @@ class Recent:
         if isinstance(event, SensorChange) and event.id:
             return event.id in self.sensors
         instant = event.instant
-        start, end = (bisect_left(self._events, instant + reach, key=_instant) for reach in (-JUMP_S, JUMP_S))
         return any(
             type(known) is type(event) and _same(known, event, abs(at - instant) <= TWIN_S, twins_may_differ)
-            for at, known in self._events[start:end]
+            for at, known in _near(self._events, instant) + _near(self._unplaced, instant)
         )
 
     def readings(self) -> list[Reading]:
@@ -51,12 +51,17 @@ class Recent:
 
     def _move(self, step_s: float | None) -> None:
         if step_s is None:
-            self._events, self.newest = [], None
+            self._unplaced, self._events, self.newest = self._events, [], None
             return
         step = timedelta(seconds=step_s)
         self._events = [(at + step_s, replace(event, time=event.time + step)) for at, event in self._events]
         if self.newest is not None:
             self.newest += step_s
+
+
+def _near(events: list[tuple[float, Event]], instant: float) -> list[tuple[float, Event]]:
+    start, end = (bisect_left(events, instant + reach, key=_instant) for reach in (-JUMP_S, JUMP_S))
+    return events[start:end]
 
 
 def _same(known: Event, event: Event, close: bool, twins_may_differ: bool) -> bool:

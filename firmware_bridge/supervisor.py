@@ -36,6 +36,9 @@ class Batch:
     catching_up: bool  # the first of its connection
 
 
+Inbox = asyncio.Queue[Batch | LinkError | None]
+
+
 class Supervisor:
     def __init__(
         self,
@@ -47,14 +50,13 @@ class Supervisor:
     ) -> None:
         self._source, self._since, self._now, self._on_link = source, since, now, on_link
         self._patience = patience or Patience()
-        self._deadline: asyncio.Timeout | None = None
-        self._start_over = False
+        self._inbox: Inbox = asyncio.Queue(maxsize=1)
 
     def reconnect(self) -> None:
-        """Ends this connection, so that the source dates and sends its records anew."""
-        self._start_over = True
-        if self._deadline and not self._deadline.expired():
-            self._deadline.reschedule(0)
+        """Ends this connection and drops its unread batch, so that the source dates and sends its records anew."""
+        if self._inbox.full():
+            self._inbox.get_nowait()
+        self._inbox.put_nowait(None)
 
     async def batches(self) -> AsyncGenerator[Batch, None]:
         """Never ends, and raises nothing that the source does."""
@@ -75,40 +77,37 @@ class Supervisor:
 
     async def _connect(self) -> AsyncGenerator[Batch, None]:
         # The source runs in a task of its own, so that a call which never returns can be left behind.
-        queue: asyncio.Queue[Batch | LinkError] = asyncio.Queue(maxsize=1)
-        self._start_over = False
-        connection = asyncio.create_task(self._pump(queue))
+        self._inbox = asyncio.Queue(maxsize=1)
+        connection = asyncio.create_task(self._pump(self._inbox))
         try:
-            while not self._start_over:
-                try:
-                    async with asyncio.timeout(self._patience.batch) as self._deadline:
-                        item = await queue.get()
-                except TimeoutError:
-                    item = LinkError(f"{self._source.name} has stopped answering.")
-                finally:
-                    self._deadline = None
-                if self._start_over:
+            while True:
+                async with asyncio.timeout(self._patience.batch):
+                    item = await self._inbox.get()
+                if item is None:
                     return
                 if isinstance(item, LinkError):
                     raise item
                 yield item
+        except TimeoutError:
+            raise LinkError(f"{self._source.name} has stopped answering.") from None
         finally:
             connection.cancel()
             await asyncio.wait([connection], timeout=self._patience.clean_up)
             connection.cancel()
 
-    async def _pump(self, queue: asyncio.Queue[Batch | LinkError]) -> None:
+    async def _pump(self, inbox: Inbox) -> None:
         failure = LinkError(f"{self._source.name} closed the connection.")
         try:
             async with aclosing(self._source.batches(self._since(), self._now)) as batches:
                 catching_up = True
                 async for events in batches:
-                    await queue.put(Batch(events, catching_up))
+                    await inbox.put(Batch(events, catching_up))
                     catching_up = False
         except LinkError as error:
             failure = error
         except InputError as error:
             failure = LinkError(str(error), needs_user=True)
-        except Exception as error:  # whatever a driver throws, the night's alarms must go on
+        except (Exception, asyncio.CancelledError) as error:  # whatever a driver throws, the alarms must go on
             failure = LinkError(f"{self._source.name} failed: {type(error).__name__}: {error}")
-        await queue.put(failure)
+        if not ((task := asyncio.current_task()) and task.cancelling()):  # else nobody is listening any more
+            await inbox.put(failure)

@@ -113,7 +113,9 @@ def on_restart(state: State, now: float) -> State:
 def on_reboot(state: State, saved_at: float, now: float, elapsed_s: float) -> State:
     """On a new steady clock. `elapsed_s` is by a wall clock that may have stood still, so it earns little trust."""
     shift = now - elapsed_s - saved_at
-    snoozed = {name: until + shift for name, until in state.snoozed_until.items() if name != "urgent_low"}
+    snoozed: dict[Alert, float] = {
+        name: until + shift for name, until in state.snoozed_until.items() if name != "urgent_low"
+    }
     return State(
         min(state.dead_at + shift, now + AFTER_BOOT_S),
         {name: Alarm(alarm.level, now, min(now, alarm.held + shift)) for name, alarm in state.active.items()},

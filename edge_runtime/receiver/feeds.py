@@ -9,7 +9,7 @@ from typing import Protocol
 
 from edge_runtime.receiver.view import LOGGED_ID
 from firmware_bridge.clock import Clock
-from firmware_bridge.events import Notice, Reading
+from firmware_bridge.events import Event, Notice, Reading
 from firmware_bridge.intake import Admitted, Intake
 from firmware_bridge.recent import Recent
 from firmware_bridge.source import Source
@@ -110,7 +110,7 @@ class RecordedFeed:
     def __init__(self, source: Source, recent: Recent, clock: Clock, speed: float) -> None:
         self.source, self.link, self.settled = source, Link("connected"), False
         self._recent, self._clock, self._speed = recent, clock, speed
-        self._last = max(recent.readings(), key=lambda reading: reading.instant, default=Notice(clock.now(), ""))
+        self._last: Event = recent.readings()[-1] if recent.newest is not None else Event(clock.now())
         self._last_at = time.monotonic()
 
     def now(self) -> datetime:
@@ -126,18 +126,18 @@ class RecordedFeed:
         return []
 
     async def events(self) -> AsyncGenerator[Admitted, None]:
-        resumed = self._recent.newest is not None
+        no_reading_yet = True
         async with aclosing(self.source.batches(self._recent.newest, self._clock.now)) as batches:
             async for batch in batches:
                 for event in batch:
-                    if resumed and not isinstance(event, Reading) and self._recent.knows(event):
+                    if no_reading_yet and not isinstance(event, Reading) and self._recent.knows(event):
                         continue  # it came after the last stored reading, and was stored too
                     if not isinstance(event, Notice):
                         self._last, self._last_at, self.settled = event, time.monotonic(), bool(self._speed)
-                    resumed = resumed and not isinstance(event, Reading)
+                    no_reading_yet &= not isinstance(event, Reading)
                     yield Admitted(event)
         self.link = Link("ended")
-        if resumed:
+        if no_reading_yet:
             yield Admitted(Notice(self.now(), f"{self.source.name} has nothing after the last stored reading."))
 
     def _run_on_s(self) -> float:

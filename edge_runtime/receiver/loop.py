@@ -1,6 +1,7 @@
 """Joins a source, the receiver and its outputs, and turns the one loop until the source ends or a signal comes."""
 
 import asyncio
+import io
 import signal
 import sys
 import time
@@ -21,6 +22,7 @@ from edge_runtime.receiver.memory import Memory
 from edge_runtime.receiver.messages import Messages
 from edge_runtime.receiver.receiver import Outlets, Receiver
 from edge_runtime.receiver.settings import Settings
+from edge_runtime.receiver.spool import Spool
 from edge_runtime.receiver.view import View
 from edge_runtime.receiver.watchdog import Watchdog
 from edge_runtime.store.store import Store
@@ -64,6 +66,7 @@ class Loop:
         self._terminal: TerminalView | None = None
         self._messages = Messages(self._write)
         self._watchdog = Watchdog()
+        self._spool: Spool | None = None
         self._shown: View | None = None
         self._frame: asyncio.TimerHandle | None = None
 
@@ -76,7 +79,7 @@ class Loop:
         self._feed = _feed(plan, memory, store)
         self._screens: list[Callable[[View], None]] = []
         self._open_outputs(stack)
-        outlets = Outlets(self._printer(), self._send_alarm, self._messages, self._standing_notices)
+        outlets = Outlets(self._printer(stack), self._send_alarm, self._messages, self._standing_notices)
         self._receiver = Receiver(self._feed, memory, store, plan.settings, outlets)
         if plan.reset_learning:
             self._messages.announce(self._receiver.unlearn())
@@ -111,7 +114,7 @@ class Loop:
                 self._show_soon()
 
     async def _keep_time(self) -> None:
-        while True:
+        while not (self._spool and self._spool.reader_left):
             await asyncio.sleep(TICK_S)
             self._receiver.tick()
             self._show()
@@ -143,12 +146,21 @@ class Loop:
         self._outputs = stack.enter_context(Outputs(settings.outputs, control, self._messages.report))
         self._screens.append(self._outputs.show)
 
-    def _printer(self) -> Callable[[Line], None]:
+    def _printer(self, stack: AsyncExitStack) -> Callable[[Line], None]:
         if self._terminal and self._terminal.live:
             return lambda line: None
         plan = self._plan
         minutes = plan.model.card.horizons_min if plan.model else (30, 60, 120)
-        return line_printer(plan.format, plan.settings.units or "mgdl", sys.stdout, minutes)
+        unit = plan.settings.units or "mgdl"
+        if not self._live:  # a recording can wait for its reader
+            return line_printer(plan.format, unit, sys.stdout, minutes)
+        # Unbuffered and not sys.stdout, whose lock a stalled write would hold as Python exits.
+        raw = io.FileIO(sys.stdout.fileno(), "w", closefd=False)
+        stream = io.TextIOWrapper(raw, sys.stdout.encoding, "replace", write_through=True)
+        self._spool = stack.enter_context(
+            Spool(line_printer(plan.format, unit, stream, minutes), self._messages.report)
+        )
+        return self._spool.print_line
 
     def _standing_notices(self) -> list[str]:
         notices = [*self._notices, *self._outputs.problems]

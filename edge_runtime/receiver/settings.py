@@ -112,8 +112,8 @@ class _Table:
         return InputError(f"{self._prefix}{key} {why}.")
 
     def get(self, key: str, kind: type[T], wanted: str) -> T | None:
-        value = self._values.get(key)
-        if value is None or type(value) is kind or (kind is float and type(value) is int):
+        value: T | None = self._values.get(key)
+        if value is None or type(value) in ((int, float) if kind is float else (kind,)):
             return value
         raise self.refuse(key, f"must be {wanted}")
 

@@ -16,6 +16,7 @@ from firmware_bridge.events import ClockSet, Event
 from firmware_bridge.source import Origin
 
 MOST_WAITING = 20_000  # writes held in memory while the disk refuses them
+RETRY_S = 5
 ORIGIN_WORDS = {"live": "a wearer's own readings", "replay": "replayed readings", "demo": "simulated readings"}
 
 T = TypeVar("T")
@@ -157,7 +158,7 @@ class Store:
                 fault = further
         cause = getattr(fault, "strerror", None) or fault
         self._fault = f"Readings are not being stored in {self.folder} ({cause}). Check the disk's space and rights."
-        self._retry_at = time.monotonic() + 5
+        self._retry_at = time.monotonic() + RETRY_S
 
     def _set_aside(self, fault: Exception) -> None:
         self._close_database()

@@ -50,7 +50,7 @@ def run(
     from edge_runtime.receiver.loop import Plan, run_receiver
     from edge_runtime.receiver.settings import find_settings
 
-    flags = overrides | {"timezone": options.timezone}
+    flags: dict[str, Any] = overrides | {"timezone": options.timezone}
     settings = replace(find_settings(settings_path, state), **{k: v for k, v in flags.items() if v is not None})
     if settings.source is None:
         raise click.UsageError(f"give --source, or `source` in a settings file: {FORMS}.")

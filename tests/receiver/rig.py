@@ -1,0 +1,228 @@
+"""A real receiver, store and model on a clock and a source that the test holds."""
+
+import asyncio
+import csv
+import functools
+import io
+import json
+import queue
+import subprocess
+import threading
+import time
+from contextlib import aclosing, closing, suppress
+from datetime import UTC, datetime, timedelta
+
+from edge_runtime.model.load import load_model
+from edge_runtime.receiver.feeds import LiveFeed
+from edge_runtime.receiver.memory import Memory
+from edge_runtime.receiver.messages import Messages
+from edge_runtime.receiver.receiver import Outlets, Receiver
+from edge_runtime.receiver.settings import Settings
+from edge_runtime.store.database import FILE_NAME, Database
+from edge_runtime.store.store import Store
+from firmware_bridge.clock import Clock
+from firmware_bridge.demo import simulated_person
+from firmware_bridge.errors import LinkError
+from firmware_bridge.events import Reading
+from firmware_bridge.files.tidy import write_tidy
+from firmware_bridge.supervisor import Patience
+from tests.support import EDGEPRED, edgepred
+
+NOON = datetime(2026, 3, 2, 12, tzinfo=UTC)
+QUICK = Patience(first_retry=0, quick_retry=0, slow_retry=0)
+shipped_model = functools.cache(load_model)
+
+
+def at(minutes):
+    return NOON + timedelta(minutes=minutes)
+
+
+def trace(values, until=0, every=5):
+    """Readings whose last is `until` minutes after noon."""
+    first = until - every * (len(values) - 1)
+    return [Reading(at(first + every * index), float(value)) for index, value in enumerate(values)]
+
+
+class HeldClock(Clock):
+    def __init__(self, zone=UTC):
+        self.wall_s, self.steady_s, self.boots = NOON.timestamp(), 1000.0, 1
+        super().__init__(zone)
+
+    def wall(self):
+        return self.wall_s
+
+    def steady(self):
+        return self.steady_s
+
+    def boot(self):
+        return f"boot {self.boots}"
+
+    def advance(self, minutes):
+        self.wall_s += 60 * minutes
+        self.steady_s += 60 * minutes
+
+
+class HeldSource:
+    name, origin = "the test sensor", "live"
+
+    def __init__(self):
+        self.script, self.asked_since = asyncio.Queue(), []
+
+    async def batches(self, since, now):
+        self.asked_since.append(since)
+        while True:
+            item = await self.script.get()
+            if isinstance(item, Exception):
+                raise item
+            yield item
+
+
+class Rig:
+    def __init__(self, folder, settings=None, model=shipped_model, zone=UTC):
+        self.folder, self.settings, self.model = folder, settings or Settings(), model
+        self.clock = HeldClock(zone)
+        self.lines, self.alarms, self.messages = [], [], []
+        self._runner = asyncio.Runner()
+        self._start()
+
+    def _start(self, rebooted=False):
+        self.source, self.store = HeldSource(), Store(self.folder, "live")
+        self.memory = Memory(self.model(), self.settings, self.store)
+        self.feed = LiveFeed(self.source, self.memory.recent, self.clock, rebooted, QUICK)
+        outlets = Outlets(self.lines.append, self.alarms.append, Messages(self.messages.append), list)
+        self.receiver = Receiver(self.feed, self.memory, self.store, self.settings, outlets)
+        self._task = self._runner.get_loop().create_task(self._follow())
+        self._settle()
+
+    async def _follow(self):
+        async with aclosing(self.feed.events()) as events:
+            async for event, backfill in events:
+                self.receiver.take(event, backfill)
+
+    def _settle(self, turns=40):
+        async def turn():
+            for _ in range(turns):
+                await asyncio.sleep(0)
+
+        self._runner.run(turn())
+        if self._task.done() and not self._task.cancelled():
+            self._task.result()
+
+    def _stop(self):
+        self._task.cancel()
+        self._settle()
+        self.store.close()
+
+    def close(self):
+        self._stop()
+        self._runner.close()
+
+    def restart(self, minutes=0, boot_at=None):
+        """`boot_at` is what the wall clock says after a power cut."""
+        self._stop()
+        self.clock.advance(minutes)
+        if boot_at:
+            self.clock.wall_s, self.clock.steady_s, self.clock.boots = boot_at.timestamp(), 20.0, self.clock.boots + 1
+            self.clock.jump()
+        self._start(rebooted=bool(boot_at))
+
+    def send(self, *events):
+        self.source.script.put_nowait(list(events))
+        self._settle(40 + len(events) // 16)
+        self.receiver.tick()
+
+    def drop(self):
+        self.source.script.put_nowait(LinkError("The link dropped."))
+        self._settle()
+
+    def wait(self, minutes):
+        for _ in range(minutes):
+            self.clock.advance(1)
+            self.receiver.tick()
+
+    def measure(self, *values, every=5):
+        """Readings dated by the receiver's clock, as a sensor's are."""
+        for value in values:
+            self.wait(every)
+            self.send(Reading(self.clock.now(), float(value)))
+
+    def set_clock(self, minutes):
+        self.clock.wall_s += 60 * minutes
+        self.receiver.tick()
+        self._settle()
+
+    @property
+    def view(self):
+        return self.receiver.view()
+
+    @property
+    def sounding(self):
+        return [alarm.alarm for alarm in self.view.alarms if alarm.level]
+
+    @property
+    def readings(self):
+        return [line for line in self.lines if line.glucose is not None]
+
+    def history(self):
+        with closing(Database(self.folder / FILE_NAME, writable=False)) as database:
+            return list(database.history())
+
+
+class Running:
+    """`edgepred run` as a child process, whose lines can be waited for."""
+
+    def __init__(self, *words, **options):
+        command = [*EDGEPRED, "run", "--format", "jsonl", *map(str, words)]
+        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+        self.lines, self._queue = [], queue.Queue()
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.finish()
+
+    def _read(self):
+        for text in self.process.stdout:
+            with suppress(ValueError):  # a kill can cut the last line short
+                self.lines.append(json.loads(text))
+                self._queue.put(self.lines[-1])
+        self._queue.put(None)
+
+    def next_line(self):
+        line = self._queue.get(timeout=120)
+        assert line, self.process.stderr.read()
+        return line
+
+    def finish(self):
+        self._reader.join(120)
+        return self.process.wait(120)
+
+
+def until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+    return result
+
+
+def recording(path, days):
+    with path.open("w") as stream:
+        write_tidy(simulated_person(days=days), stream)
+    return path
+
+
+def replay(path, *words, **options):
+    result = edgepred("run", "--source", f"replay:{path}", "--speed", 0, "--format", "jsonl", *words, **options)
+    assert result.returncode == 0, result.stderr
+    return result
+
+
+def exported(state, *words):
+    result = edgepred("history", "--state", state, *words)
+    assert result.returncode == 0, result.stderr
+    return list(csv.DictReader(io.StringIO(result.stdout)))

@@ -1,0 +1,82 @@
+import re
+from dataclasses import replace
+from datetime import datetime
+
+import pytest
+
+from edge_runtime.forecast.alerts import Limits
+from edge_runtime.receiver.settings import KEYS, Settings, commented_settings, load_settings
+from firmware_bridge.errors import InputError
+from tests.support import edgepred
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(content):
+        path = tmp_path / "settings.toml"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return load_settings(path)
+
+    return load
+
+
+def test_the_printed_file_holds_the_defaults_and_what_was_filled_in(tmp_path, load):
+    printed = edgepred("settings", "--source", 'replay:C:\\a "b".csv', "--web", "8080").stdout
+    assert load(printed) == replace(Settings(), source='replay:C:\\a "b".csv', web="8080")
+    checked = edgepred("settings", tmp_path / "settings.toml")
+    assert (checked.returncode, "low under 70" in checked.stdout) == (0, True)
+
+
+def test_every_key_has_an_example_that_works(load):
+    text = re.sub(r"^# (\w+ = )", r"\1", commented_settings(), flags=re.MULTILINE)
+    assert set(re.findall(r"^(\w+) = ", text, re.MULTILINE)) == {key for keys in KEYS.values() for key in keys}
+    assert load(text).night.limits == Limits(low=80)
+
+
+def test_limits_in_mmol_are_the_familiar_ones_and_the_night_inherits(load):
+    settings = load('units = "mmol/L"\n[day]\nurgent_low = 3.0\nlow = 3.9\nhigh = 10\n[night]\nlow = 4.4')
+    assert (settings.day.limits, settings.night.limits) == (Limits(54, 70, 180), Limits(54, 79, 180))
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "nights"), [("22:00", "7:00", {22, 23, *range(7)}), ("09:00", "11:00", {9, 10})]
+)
+def test_a_night_may_cross_midnight_or_be_a_shift_workers(load, start, end, nights):
+    settings = load(f'[night]\nfrom = "{start}"\nuntil = "{end}"')
+    assert {hour for hour in range(24) if settings.is_night(datetime(2026, 1, 1, hour))} == nights
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_saved_on_windows_reads_the_same(load, encoding):
+    assert load("# für Oma\r\n[day]\r\nlow = 80\r\n".encode(encoding)).day.limits.low == 80
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("[day]\nurgnet_low = 60", "day.urgnet_low is not a setting. Did you mean urgent_low?"),
+        ("[nigth]", "Did you mean night?"),
+        ('[outputs]\nsource = "ble"', "belongs at the top"),
+        ("low = 80", "belongs under [day]"),
+        ("day = 3", "day must be a section"),
+        ("[day]\nurgent_low = 40", "day.urgent_low = 40 is not safe"),
+        ("[day]\nlow = 3.9", "day.low = 3.9 is not safe. Give 60 to 120 mg/dL, or check `units`"),
+        ('units = "mmol"\n[night]\nlow = 70', "night.low = 70 is not safe. Give 3.3 to 6.7 mmol/L"),
+        ("[day]\nlow = nan", "day.low = nan"),
+        ("[day]\nlow = true", "day.low must be a number"),
+        ("[day]\nlow = 3,9", "line 2"),
+        ("[day]\nurgent_low = 75", "day.urgent_low must be under low"),
+        ('[night]\nsilent = ["urgent_low"]', "night.silent cannot hold 'urgent_low'"),
+        ("[day]\nno_data_minutes = 600", "day.no_data_minutes"),
+        ('[night]\nfrom = "10 pm"', "night.from"),
+        ('timezone = "../Mars"', "timezone"),
+        ('[outputs]\ncommand = "beep --loud"', "outputs.command must be a list"),
+        ("[outputs]\nbuzzer_pin = 18\nled_pin = 18", "outputs.led_pin is the same pin as buzzer_pin"),
+        ("version = 2\nnew_key = 1", "newer edgepred"),
+        pytest.param("a = " + "[" * 5000, "not valid TOML", id="nested"),
+        pytest.param("#" * 200_000, "over 100 kB", id="huge"),
+    ],
+)
+def test_a_bad_setting_is_refused_by_name(load, text, said):
+    with pytest.raises(InputError, match=r"settings\.toml: .*" + re.escape(said)):
+        load(text)
