@@ -110,8 +110,8 @@ def test_carelink(read):
 
 
 def test_translated_legacy_carelink(read):
-    def row(cells):
-        return ";".join(cells.get(column, "") for column in range(39)) + "\n"
+    def row(cells, other=""):
+        return ";".join(cells.get(column, other) for column in range(39)) + "\n"
 
     names = {
         0: "Index",
@@ -122,7 +122,9 @@ def test_translated_legacy_carelink(read):
         30: "Glucosa (mg/dl)",
         31: "Valor ISIG",
     }
-    recording = read(row(names) + row({0: "1", 1: "3/4/24", 2: "10:00:00", 5: "200", 12: "1,5", 23: "20", 30: "99"}))
+    recording = read(
+        row(names, "Otro") + row({0: "1", 1: "3/4/24", 2: "10:00:00", 5: "200", 12: "1,5", 23: "20", 30: "99"})
+    )
     assert points(recording) == [(datetime(2024, 4, 3, 10), 99)]
     assert treatments(recording) == [("10:00", "bolus", 1.5), ("10:00", "carbs", 20)]
 

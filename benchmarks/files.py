@@ -1,0 +1,128 @@
+"""Reading files: cost in step with size, and quick, small refusals. Run `python -m benchmarks.files` on Linux."""
+
+import gzip
+import json
+import os
+import subprocess
+import tempfile
+import time
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import click
+
+from benchmarks.goals import Row, markdown, ratio_row
+from benchmarks.process import EDGEPRED
+from firmware_bridge.files.limits import MIB
+from firmware_bridge.files.read import read_recording
+
+Line = Callable[[datetime, int, int], str]  # from a reading's time, value and number
+
+TEXTS: dict[str, tuple[str, Line, str]] = {
+    "tidy CSV": ("time,glucose_mgdl\n", lambda at, value, _: f"{at.isoformat()},{value}\n", ""),
+    "12-hour table": ("Time;Glucose\n", lambda at, value, _: f"{at:%m/%d/%y %I:%M %p};{value},0\n", ""),
+    "Dexcom Clarity": (
+        "Timestamp,Event Type,Event Subtype,Glucose Value (mg/dL),Transmitter Time\n",
+        lambda at, value, number: f'"{at.isoformat()}","EGV","","{value}","{300 * number}"\n',
+        "",
+    ),
+    "Nightscout": (
+        "[",
+        lambda at, value, _: json.dumps({"type": "sgv", "sgv": value, "date": at.timestamp() * 1000}) + ",",
+        "]",
+    ),
+    "Tidepool": (
+        "[",
+        lambda at, value, _: json.dumps({"type": "cbg", "value": value, "units": "mg/dL", "time": f"{at}Z"}) + ",",
+        "]",
+    ),
+    "OhioT1DM": (
+        "<patient><glucose_level>",
+        lambda at, value, _: f'<event ts="{at:%d-%m-%Y %H:%M:%S}" value="{value}"/>\n',
+        "</glucose_level></patient>",
+    ),
+}
+
+
+def readings(count: int) -> Iterator[tuple[datetime, int, int]]:
+    return ((datetime(2020, 1, 1) + timedelta(minutes=5 * n), 60 + n * 7 % 200, n) for n in range(count))
+
+
+def write(path: Path, name: str, count: int) -> Path:
+    if name in TEXTS:
+        head, line, tail = TEXTS[name]
+        path.write_text(head + "".join(line(*reading) for reading in readings(count)) + tail)
+    else:
+        from openpyxl import Workbook
+
+        book = Workbook(write_only=True)
+        sheet = book.create_sheet()
+        sheet.append(["time", "glucose"])
+        for at, value, _ in readings(count):
+            sheet.append([at, value])
+        book.save(path)
+    return path
+
+
+def cpu_ms(path: Path, count: int) -> float:
+    start = time.process_time()
+    events = read_recording([path]).events
+    spent = time.process_time() - start
+    if len(events) != count:
+        raise SystemExit(f"{path} gave {len(events)} events, not {count}.")
+    return 1000 * spent
+
+
+def growth_rows(folder: Path, rows: int, turns: int) -> Iterator[Row]:
+    for name in (*TEXTS, "workbook"):
+        files = [(write(folder / str(count), name, count), count) for count in (rows, rows // 10)]
+        long, short = map(min, zip(*([cpu_ms(*file) for file in files] for _ in range(turns)), strict=True))
+        yield ratio_row(f"{name}: {rows:,} rows over {rows // 10:,}", long, short, "ms", 12)
+
+
+def packed(path: Path, head: bytes, filling: bytes, mebibytes: int) -> Path:
+    block = gzip.compress(filling * (MIB // len(filling)))
+    path.write_bytes(gzip.compress(head) + block * mebibytes)
+    return path
+
+
+def zipped(path: Path, blocks: Iterable[bytes]) -> Path:
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive, archive.open("a", "w") as member:
+        member.writelines(blocks)
+    return path
+
+
+def refusal_rows(folder: Path) -> Iterator[Row]:
+    header, row = b"time,glucose,note\n", b"2024-01-01T00:00:00,100,\n"
+    for name, path in {
+        "2 GiB of rows in gzip": packed(folder / "rows", header, row, 2048),
+        "2 GiB of long rows in gzip": packed(folder / "long", header, b" " * 999 + row, 2048),
+        "a line of 2 GiB": packed(folder / "line", header, b"9", 2048),
+        "2 GiB of JSON records": packed(folder / "json", b"[", b'{"sgv":100},', 2048),
+        "8 MiB of JSON nesting": packed(folder / "deep", b"[", b"[", 8),
+        "1.1 GiB in a zip": zipped(folder / "zip", (bytes(MIB) for _ in range(1126))),
+    }.items():
+        start = time.monotonic()
+        process = subprocess.Popen([*EDGEPRED, "inspect", path], stderr=subprocess.PIPE, text=True)
+        message = process.stderr.read()
+        usage = os.wait4(process.pid, 0)[2]
+        if "over the limit" not in message:
+            raise SystemExit(f"{name} was not refused: {message}")
+        measured = f"{usage.ru_utime + usage.ru_stime:.1f} s of CPU, {time.monotonic() - start:.1f} s in all"
+        yield Row(f"refusing {name}", measured, usage.ru_maxrss / 1024, " MiB", 1024)
+
+
+@click.command()
+@click.option("--rows", default=100_000, help="Rows in the longer file. 100,000 is nearly a year.")
+@click.option("--turns", default=3, help="Each time is the best of so many.")
+def main(rows: int, turns: int) -> None:
+    """Print each goal of the file readers as met or short, in Markdown."""
+    with tempfile.TemporaryDirectory() as folder:
+        # Refusals first: a child's peak memory starts from this process's.
+        click.echo(markdown([*refusal_rows(Path(folder)), *growth_rows(Path(folder), rows, turns)]))
+
+
+if __name__ == "__main__":
+    main()
