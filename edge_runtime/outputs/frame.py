@@ -11,7 +11,7 @@ from edge_runtime.outputs.curves import future, past
 from edge_runtime.outputs.glance import AHEAD_MIN, PAST_MIN, alarm_words, glance
 from edge_runtime.outputs.words import DISCLAIMER
 from edge_runtime.receiver.view import View
-from firmware_bridge.units import show_glucose
+from firmware_bridge.units import MGDL_PER_MMOL, show_glucose
 
 Row = list[tuple[str, str]]  # pieces of text, each with its SGR codes
 
@@ -19,6 +19,12 @@ PLAIN, BOLD, DIM, STRUCK = "", "1", "2", "2;9"
 RED, YELLOW, CYAN, ALARM = "1;31", "33", "36", "1;97;41"
 _LEVEL_STYLES = {"in_range": BOLD, "low": RED, "high": f"{BOLD};{YELLOW}", "stale": "1;7"}
 _HEIGHTS = "⣀⠤⠒⠉"  # a line at four heights within one row
+# Shading in its own background colour: solid on a colour terminal, and still visible on any other.
+_BAND, _LOW_BAND = "38;5;23;48;5;23", "38;5;52;48;5;52"
+_TICKS: dict[str, Sequence[float]] = {
+    "mgdl": (50, 100, 150, 200, 300, 400),
+    "mmol": [mmol * MGDL_PER_MMOL for mmol in (3, 6, 9, 12, 16, 22)],
+}
 _AXIS_WIDTH = 7
 _CHART_ROWS = range(5, 17)
 
@@ -28,33 +34,38 @@ def frame(view: View, width: int, height: int, notes: Sequence[str] = ()) -> lis
     words = glance(view, view.unit)
     style = _LEVEL_STYLES[words.level]
     value = f"{words.value} {words.arrow}".strip()
+    alarms: list[Row] = []
+    for alarm in view.alarms:
+        title, detail = alarm_words(view, alarm, view.unit)
+        alarms.append([(f" ! {title.upper()} ", ALARM if alarm.level else "7"), (f" {detail}", PLAIN)])
     head: list[Row] = [
-        [("edgepred", f"{BOLD};{CYAN}"), (f"  {view.now:%a %H:%M}  {words.link}", DIM)],
-        [],
+        [("edgepred", f"{BOLD};{CYAN}"), (f"  {view.now:%a %H:%M}", DIM)],
+        *(alarms or [[]]),  # or the chart would jump as an alarm starts
         [
             (value, STRUCK if words.level == "stale" else style),
             (f"  {words.caption}  ", PLAIN),
             (words.title, style),
             (f"  {words.age}", PLAIN),
         ],
-        *_wrapped(f"{words.outlook}. {words.outlook_detail}", RED if words.warning else PLAIN, width),
+        [(words.outlook, RED if words.warning else BOLD)],
+        *_wrapped(words.outlook_detail, PLAIN, width),
+        [],
     ]
-    for alarm in view.alarms:
-        title, detail = alarm_words(view, alarm, view.unit)
-        head.append([(f" ! {title.upper()} ", ALARM if alarm.level else "7"), (f" {detail}", PLAIN)])
-    if not view.alarms:
-        head.append([])  # or the chart would jump as an alarm starts
+    if view.link.state == "retrying":
+        head[-1:-1] = _wrapped(words.link, YELLOW, width)
+    else:
+        head[0].append((f"  {words.link}", DIM))
     ahead: Row = []
     for when, mean, band in words.ahead:
         ahead += [(f"{when} ", DIM), (mean, BOLD), (f" ({band})   " if band else "   ", CYAN)]
     legend = [("● readings   ⠒⠒ forecast", DIM)]
     if any(band for *_, band in words.ahead):
-        legend += [("   ░░", CYAN), (" where 9 in 10 readings should fall", DIM)]
-    foot = [ahead, legend]
+        legend += [("   ", PLAIN), ("░░", _BAND), (" where 9 in 10 readings should fall", DIM)]
+    foot = [legend, ahead]
     for texts, tone in ((view.notices, YELLOW), (notes, PLAIN), ([DISCLAIMER], DIM)):
         foot += [row for text in texts for row in _wrapped(text, tone, width)]
     rows = min(height - len(head) - len(foot) - 1, _CHART_ROWS[-1])
-    return [*head, *(_chart(view, width, rows) if rows in _CHART_ROWS else []), *foot][:height]
+    return (head + (_chart(view, width, rows) + foot if rows in _CHART_ROWS else foot[1:]))[:height]
 
 
 def to_text(rows: list[Row], width: int, *, colour: bool) -> list[str]:
@@ -86,7 +97,7 @@ def _chart(view: View, width: int, height: int) -> list[Row]:
         return math.log(max(mgdl, bottom) / bottom) / math.log(top / bottom) * height
 
     grid = [[(" ", PLAIN)] * len(minutes) for _ in range(height)]
-    labels = {row: (bottom * (top / bottom) ** ((row + 0.5) / height), DIM) for row in range(height - 1, 0, -3)}
+    labels = {int(level(tick)): (tick, DIM) for tick in _TICKS[view.unit] if bottom <= tick < top}
     for limit, style in ((limits.high, YELLOW), (limits.low, "31")):
         if limit < top:
             grid[int(level(limit))] = [("┄", style)] * len(minutes)
@@ -96,9 +107,10 @@ def _chart(view: View, width: int, height: int) -> list[Row]:
         if spreads and 0 < minute <= spreads[-1].minute:
             mean, low, high = (level(float(np.interp(minute, curves[0], curve))) for curve in curves[1:])
             for row in range(int(low), int(high) + 1) if low < high else ():
-                grid[row][column] = ("░", "31" if max(row, low) < level(limits.low) else CYAN)
-            grid[int(mean)][column] = (_HEIGHTS[int(mean % 1 * 4)], BOLD)
-    for column, mgdl in {math.ceil((minute + PAST_MIN) / step_min - 0.01): mgdl for minute, mgdl in points}.items():
+                grid[row][column] = ("░", _LOW_BAND if max(row, low) < level(limits.low) else _BAND)
+            under = grid[int(mean)][column][1]
+            grid[int(mean)][column] = (_HEIGHTS[int(mean % 1 * 4)], f"{under};1;97" if low < high else BOLD)
+    for column, mgdl in {round((minute + PAST_MIN) / step_min): mgdl for minute, mgdl in points}.items():
         grid[int(level(mgdl))][column] = ("●", RED if mgdl < limits.low else YELLOW if mgdl > limits.high else PLAIN)
 
     def axis(row: int) -> tuple[str, str]:

@@ -74,7 +74,7 @@ def alarm_words(view: View, alarm: ActiveAlarm, unit: Unit) -> tuple[str, str]:
     return title, {
         "urgent_low": f"Went under {_glucose(limits.urgent_low, unit)}",
         "low": f"Went under {_glucose(limits.low, unit)}",
-        "low_soon": "A low may come within 30 minutes",
+        "low_soon": f"May go under {_glucose(limits.low, unit)}",
         "high": f"Went over {_glucose(limits.high, unit)}",
         "high_soon": f"May go over {_glucose(limits.high, unit)}",
         "no_data": "A low would not be noticed",

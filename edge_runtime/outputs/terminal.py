@@ -28,7 +28,7 @@ class TerminalView:
     def __init__(self, stream: TextIO, page_url: str | None = None) -> None:
         self.live = stream.isatty() and os.environ.get("TERM") != "dumb"
         self._stream = stream
-        self._notes = [f"The page: {page_url}"] if page_url else []
+        self._notes = [f"The page: {page_url} (scroll up for its full link)"] if page_url else []
         self._view: View | None = None
         self._changed = threading.Event()
         self._ending = False
@@ -66,7 +66,8 @@ class TerminalView:
                     self._changed.clear()
                     ending = self._ending
                     if view := self._view:
-                        self._draw(view, [*view.messages[-2:], *self._notes])
+                        messages = [text for text in view.messages if text not in view.notices]
+                        self._draw(view, [*messages[-2:], *self._notes])
                     time.sleep(FRAME_S)
             finally:
                 self._write(_SHOW_CURSOR)
@@ -105,8 +106,8 @@ def _recap(view: View) -> tuple[View, list[str]] | None:
                     notices=(),
                 )
                 return moment, [
-                    f"The simulated day is over. This was its warning at {warning.time:%H:%M}; "
-                    f"the low began {duration(notice_s)} later, at {low.time:%H:%M}."
+                    f"The simulated day is over. Above is its warning at {warning.time:%H:%M}.",
+                    f"The low began {duration(notice_s)} later, at {low.time:%H:%M}.",
                 ]
     return None
 

@@ -24,11 +24,12 @@ def page_state(view: View, unit: Unit) -> dict[str, Any]:
     }
     marks = [(minutes_from_now(view, each.time), _amount(each)) for each in treatments[-MOST_ENTRIES:]]
     judged = {minutes: hindsight(view, minutes) for minutes in _horizons(view)[:2]}
-    return asdict(glance(view, unit)) | {
+    words = glance(view, unit)
+    return asdict(words) | {
         "unit": unit,
         "unit_label": UNIT_LABELS[unit],
         "night": view.night,
-        "notices": view.notices,
+        "notices": [*([words.link] if view.link.state == "retrying" else []), *view.notices],
         "alarms": [asdict(alarm) | {"words": alarm_words(view, alarm, unit)} for alarm in view.alarms],
         "chart": chart | {"band": future(view), "marks": marks},
         "record_chart": chart | {"band": [spread for spread, _ in next(iter(judged.values()), [])]},
@@ -62,7 +63,7 @@ def _record(judged: dict[int, list[tuple[Spread, float]]], unit: Unit) -> list[s
         sentence = f"{duration(minutes * 60)} ahead: off by {miss} {UNIT_LABELS[unit]} on average"
         if any(spread.low < spread.high for spread, _ in pairs):
             inside = sum(spread.low <= came <= spread.high for spread, came in pairs)
-            sentence += f", and {inside} of {len(pairs)} readings fell in the forecast range"
+            sentence += f"; {inside} of {len(pairs)} readings were in its range"
         sentences.append(f"{sentence}.")
     if not sentences:
         return ["Too few forecasts have come due in the last three hours."]

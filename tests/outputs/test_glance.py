@@ -55,10 +55,10 @@ def test_without_a_fresh_reading_there_is_no_arrow_forecast_or_reassurance(chang
 def test_past_forecasts_are_judged_by_the_readings_that_came():
     rising = [100 + 2 * step for step in range(16)]  # 12 up in half an hour, which misses a band of 10
     assert page_state(view_of(rising), "mgdl")["record"][1:] == [
-        "30 min ahead: off by 12 mg/dL on average, and 0 of 10 readings fell in the forecast range.",
-        "1 h ahead: off by 24 mg/dL on average, and 0 of 4 readings fell in the forecast range.",
+        "30 min ahead: off by 12 mg/dL on average; 0 of 10 readings were in its range.",
+        "1 h ahead: off by 24 mg/dL on average; 0 of 4 readings were in its range.",
     ]
-    assert "off by 0.0 mmol/L on average, and 4 of 4" in page_state(view_of([100] * 10), "mmol")["record"][1]
+    assert "off by 0.0 mmol/L on average; 4 of 4" in page_state(view_of([100] * 10), "mmol")["record"][1]
     assert "Too few" in page_state(view_of([100] * 7), "mgdl")["record"][0]
 
 

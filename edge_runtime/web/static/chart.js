@@ -1,7 +1,7 @@
 // The shapes of a chart, sized for an <svg>. Points are [minutes from now, mg/dL]; a band's are [minutes, mean, low, high].
 
 const MGDL_PER_MMOL = 18.0182;
-const TICKS = { mgdl: [50, 100, 150, 350], mmol: [3, 6, 9, 20].map((mmol) => mmol * MGDL_PER_MMOL) };
+const TICKS = { mgdl: [50, 100, 150, 200, 350], mmol: [3, 6, 9, 12, 20].map((mmol) => mmol * MGDL_PER_MMOL) };
 const MARGIN = { top: 8, right: 32, bottom: 22 };
 const LONGEST_JOIN_MIN = 20;
 
@@ -49,8 +49,8 @@ export function chartShapes(svg, { readings, band, limits, clock, marks = [] }, 
     add("polyline", "mean", { points: trace(run, 1) });
   }
   marks.forEach(([minute, text], index) => {
-    const row = MARGIN.top + 32 + (index % 3) * 14;
-    add("text", "mark", { x: Math.max(x(minute), 20), y: row }, `▾ ${text}`);
+    const row = floor - 4 - (index % 3) * 13;
+    add("text", "mark", { x: Math.max(x(minute), 20), y: row }, text);
   });
   const radius = Math.min(readings.length > 60 ? 1.5 : 3, right / 130);
   readings.forEach(([minute, mgdl], index) => {

@@ -3,7 +3,6 @@
 import { chartShapes } from "./chart.js";
 import { play, soundIsOn, toggleSound } from "./sound.js";
 
-const POLL_MS = 1500;
 const LOST_MS = 5000;
 const LOST_SOUNDS_MS = 60_000; // long enough for the receiver to restart in silence
 const VOLUMES = { 1: 0.35, 2: 0.65, 3: 1 };
@@ -18,10 +17,12 @@ const token = new URLSearchParams(location.search).get("token");
 const painted = new Map();
 let state = null;
 let heardAt = Date.now();
+let askingSince = null; // unlike `heardAt`, it does not count the time that the phone slept
 let trouble = "";
 let hushed = false;
 let night = null; // the wearer's choice, until the receiver's day or night next begins
 let unit = remembered("unit");
+let pending = 0;
 let asked = 0;
 let answered = 0;
 
@@ -53,7 +54,7 @@ async function ask(path, body) {
     headers: { "Content-Type": "application/json", ...(token && { Authorization: `Bearer ${token}` }) },
     body: body && JSON.stringify(body),
     referrerPolicy: "same-origin",
-    signal: AbortSignal.timeout(2 * LOST_MS),
+    signal: AbortSignal.timeout?.(2 * LOST_MS),
   });
   if (!response.ok) throw Object.assign(new Error(), { refusal: await response.text() });
   return response;
@@ -61,13 +62,17 @@ async function ask(path, body) {
 
 async function refresh() {
   const turn = ++asked;
+  askingSince ??= Date.now();
+  pending++;
   try {
     const fresh = await (await ask(`state?unit=${unit ?? ""}`)).json();
     if (turn < answered) return;
     if (fresh.night !== state?.night) night = null;
-    [state, answered, heardAt, trouble, hushed] = [fresh, turn, Date.now(), "", false];
+    [state, answered, heardAt, askingSince, trouble, hushed] = [fresh, turn, Date.now(), null, "", false];
   } catch (error) {
     trouble = error.refusal ?? "";
+  } finally {
+    pending--;
   }
   show();
 }
@@ -80,6 +85,7 @@ async function change(name, fields, button, refusal = $("refusal")) {
   } catch (error) {
     refusal.textContent = error.refusal ?? "The receiver did not answer. Check whether this was noted before you try again.";
     refusal.hidden = false;
+    refusal.scrollIntoView({ block: "center" });
   }
   await refresh();
   button.disabled = false;
@@ -105,7 +111,7 @@ function show() {
   const sounding = state?.alarms.find((alarm) => alarm.level);
   if (hushed) return;
   if (sounding) play(sounding.alarm, VOLUMES[sounding.level]);
-  else if (silentMs > LOST_SOUNDS_MS) play("no_data", VOLUMES[2]);
+  else if (askingSince && Date.now() - askingSince > LOST_SOUNDS_MS) play("no_data", VOLUMES[2]);
 }
 
 function headline() {
@@ -124,7 +130,7 @@ function showState() {
   paint("unit", state.unit_label);
   paint("outlook-detail", state.outlook_detail);
   paint("arrow", state.arrow, (arrows) => [...arrows].map(arrow));
-  paint("notices", state.notices, (notices) => notices.map((text) => element("li", {}, text)));
+  paint("notices", state.notices, (notices) => notices.map((text) => element("li", {}, text.replaceAll("`", ""))));
   paint("record-words", state.record, (sentences) => sentences.map((text) => element("p", {}, text)));
   paint("ahead", state.ahead, (columns) => columns.map(column));
   paint("entries", state.entries, (entries) => entries.map(entry));
@@ -196,10 +202,8 @@ document.addEventListener("visibilitychange", () => {
   keepAwake();
 });
 
-setInterval(show, 1000);
-(async () => {
-  for (;;) {
-    await refresh();
-    await new Promise((resolve) => setTimeout(resolve, POLL_MS));
-  }
-})();
+new Worker("page/beat.js").onmessage = () => {
+  show();
+  if (!pending) refresh();
+};
+refresh();

@@ -12,11 +12,12 @@ let busyUntil = 0;
 export const soundIsOn = () => audio?.state === "running";
 
 export async function toggleSound(onChange) {
-  audio ??= Object.assign(new AudioContext(), { onstatechange: onChange });
   if (soundIsOn()) return audio.suspend();
+  audio ??= Object.assign(new AudioContext(), { onstatechange: onChange });
   if (navigator.audioSession) navigator.audioSession.type = "playback"; // or an iPhone's silent switch mutes it
   await audio.resume();
   play("test", 0.3);
+  onChange();
 }
 
 export function play(kind, volume) {

@@ -1,0 +1,92 @@
+"""Remakes page.png and terminal.png from the real demo, at its warning of a low. Needs chromium and tmux."""
+
+import html
+import io
+import json
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import redirect_stdout
+from datetime import datetime
+from itertools import pairwise
+from pathlib import Path
+
+from PIL import Image
+from playwright.sync_api import Page, sync_playwright
+from rich.console import Console
+from rich.terminal_theme import TerminalTheme
+from rich.text import Text
+
+from edge_runtime.model.load import load_model
+from edge_runtime.receiver.loop import Plan, run_receiver
+from edge_runtime.receiver.settings import Settings
+from firmware_bridge.demo import simulated_person
+from firmware_bridge.replay import Playback
+
+HERE = Path(__file__).parent
+DEMO = [sys.executable, "-m", "edgepred", "run", "--source", "demo"]
+COLOURS = ["11171a", "e5534b", "6cc58a", "f2bd5b", "6ca8e5", "c08ae5", "6cc5d1", "ffffff"]
+PALETTE = [tuple(bytes.fromhex(colour)) for colour in COLOURS]
+THEME = TerminalTheme(PALETTE[0], (225, 231, 233), PALETTE)
+
+
+def store_the_day_before_the_warning(state: Path) -> None:
+    """A demo that is started on this folder goes on with the warning."""
+    lines = map(json.loads, subprocess.check_output([*DEMO, "--speed", "0", "--format", "jsonl"]).splitlines())
+    for before, line in pairwise(lines):
+        if "low_soon" in line["alerts"] and "low_soon" not in before["alerts"]:
+            last_quiet = datetime.fromisoformat(before["time"])
+        if "low" in line["alerts"]:
+            break
+    events = [event for event in simulated_person() if event.time <= last_quiet]
+    with redirect_stdout(io.StringIO()):
+        run_receiver(Plan(Playback("demo", "demo", lambda: events, 0), Settings(), load_model(), [], state, "jsonl", 0))
+
+
+def as_html(screen: str) -> str:
+    console, rows = Console(), []
+    for row in Text.from_ansi(screen.rstrip()).split(allow_blank=True):
+        styles = (row.get_style_at_offset(console, index).get_html_style(THEME) for index in range(len(row)))
+        cells = zip(styles, map(html.escape, row.plain), strict=True)
+        rows.append("".join(f'<span style="{style}">{char}</span>' for style, char in cells))
+    return (
+        "<style>span {display: inline-block; width: 9px} pre {width: 720px; margin: 0; padding: 16px; color: #e1e7e9;"
+        "background: #11171a; font: 15px/18px 'DejaVu Sans Mono'}</style><pre>" + "\n".join(rows) + "</pre>"
+    )
+
+
+def save(picture: bytes, name: str) -> None:
+    Image.open(io.BytesIO(picture)).convert("RGB").quantize().save(HERE / name, optimize=True)
+
+
+def photograph(page: Page, screen: str) -> None:
+    page.goto(re.findall(r"http://[\d.:]+", screen)[0])
+    page.get_by_role("button", name="Sound is off").click()
+    page.locator(".banner.low_soon").wait_for()
+    save(page.screenshot(), "page.png")
+    page.set_viewport_size({"width": 800, "height": 600})
+    page.goto("about:blank")
+    page.set_content(as_html(screen))
+    save(page.locator("pre").screenshot(), "terminal.png")
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        state, tmux = Path(folder, "state"), ["tmux", "-2u", "-S", f"{folder}/tmux"]
+        store_the_day_before_the_warning(state)
+        subprocess.run([*tmux, "new", "-d", "-x80", "-y29", *DEMO, "--state", state, "--web", "0"], check=True)
+        try:
+            while "LOW SOON" not in (screen := subprocess.check_output([*tmux, "capture-pane", "-ep"], text=True)):
+                time.sleep(0.5)
+            with sync_playwright() as playwright:
+                browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+                photograph(browser.new_page(viewport={"width": 390, "height": 900}, device_scale_factor=2), screen)
+        finally:
+            subprocess.run([*tmux, "kill-server"], check=False)
+
+
+if __name__ == "__main__":
+    main()

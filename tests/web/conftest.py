@@ -1,0 +1,56 @@
+import os
+import pty
+import re
+import subprocess
+import tty
+from contextlib import ExitStack
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from firmware_bridge.usb.lines import encode_line
+from tests.outputs.views import until
+from tests.support import EDGEPRED, program
+
+
+class Bedside:
+    """The real `edgepred run --web`, reading a prototype sensor that the test plays on a pseudo-terminal."""
+
+    def __init__(self, folder, stack, web):
+        self._sensor, port = pty.openpty()
+        tty.setraw(port)
+        for end in (self._sensor, port):
+            stack.callback(os.close, end)
+        self.state, self._log, self._lines = folder / "state", folder / "log", folder / "lines"
+        self._words = ["run", f"--source=serial:{os.ttyname(port)}", f"--state={self.state}", "--format=jsonl"]
+        self._stack = stack
+        self.start(web)
+
+    def start(self, web):
+        with self._log.open("w") as log, self._lines.open("w") as lines:
+            self.process = subprocess.Popen([*EDGEPRED, *self._words, "--web", web], stdout=lines, stderr=log)
+        self._stack.enter_context(self.process)
+        self._stack.callback(self.process.kill)
+        self.port = until(lambda: re.search(r"\.\d:(\d+)", self._log.read_text()))[1]
+        self.url = f"http://127.0.0.1:{self.port}/"
+
+    def measure(self, *values, newest_age_s=120):
+        """Readings five minutes apart. A port drops what came before it was open, so they go until one is heard."""
+        ages = range(newest_age_s + 300 * (len(values) - 1), newest_age_s - 1, -300)
+        frames = b"".join(encode_line("G", age, str(value)) for age, value in zip(ages, values, strict=True))
+        until(lambda: os.write(self._sensor, encode_line("G", 20_000, "111")) and "111.0" in self._lines.read_text())
+        os.write(self._sensor, frames)
+        until(lambda: f'"glucose": {values[-1]}.0' in self._lines.read_text())
+
+
+@pytest.fixture
+def bedside(tmp_path):
+    with ExitStack() as stack:
+        yield lambda web="0": Bedside(tmp_path, stack, web)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    expect.set_options(timeout=60_000)
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=program("chromium")) as browser:
+        yield browser
