@@ -115,7 +115,7 @@ def bench(
 
 
 def _names(people: list[list[Path]]) -> list[str]:
-    """Each person's first file, without the folders that all share: results get passed around."""
-    paths = [Path(paths[0]).absolute() for paths in people]
+    """Each person's largest file, without the folders that all share: results get passed around."""
+    paths = [(max(files, key=os.path.getsize) if files[1:] else files[0]).absolute() for files in people]
     shared = os.path.commonpath([path.parent for path in paths]) if paths else ""
     return [str(path.relative_to(shared)) for path in paths]

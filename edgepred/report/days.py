@@ -10,7 +10,7 @@ from edge_runtime.evaluation.lows import lows_of, warnings_given
 from edge_runtime.evaluation.targets import GAP_SPACINGS
 from edge_runtime.evaluation.trace import Trace
 
-WELL_COVERED = 0.7  # of the fullest day's forecasts
+WELL_COVERED = 0.7  # of the hours that the fullest day has
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Day:
     forecasts: Floats  # mean, low and high, at the time that they were for
     warnings: Floats  # glucose
     misses: Floats  # the forecast less the reading, with no times
+    scored_s: float
     has_low: bool
 
 
@@ -39,15 +40,15 @@ def days_of(person: str, trace: Trace, minutes: int) -> Iterator[Day]:
     for day in np.unique(pair_days):
         seen, forecasts, warnings = (_within(rows, day, GAP_SPACINGS * readings.spacing_s) for rows in series)
         date = str(np.datetime64(int(day), "D"))
-        yield Day(
-            person, date, seen, forecasts, warnings, (pairs.mean - pairs.truth)[pair_days == day], day in low_days
-        )
+        misses = (pairs.mean - pairs.truth)[pair_days == day]
+        scored_s = min(len(misses) * readings.spacing_s, DAY)
+        yield Day(person, date, seen, forecasts, warnings, misses, scored_s, day in low_days)
 
 
 def chosen_days(days: list[Day]) -> dict[str, Day]:
     """Under their titles: the middle one by error, the worst, and the middle one of the rest that had a low."""
-    fullest = max(len(day.misses) for day in days)
-    ranked = sorted((d for d in days if len(d.misses) >= WELL_COVERED * fullest), key=lambda d: np.mean(d.misses**2))
+    fullest = max(day.scored_s for day in days)
+    ranked = sorted((d for d in days if d.scored_s >= WELL_COVERED * fullest), key=lambda d: np.mean(d.misses**2))
     chosen = {"A typical day": ranked.pop((len(ranked) - 1) // 2)}
     worst = {"The worst day": ranked.pop()} if ranked else {}
     if with_low := [day for day in ranked if day.has_low]:

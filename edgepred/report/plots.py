@@ -71,9 +71,15 @@ class Plots:
             style = {"color": next(colours), "linewidth": 2, "marker": "o"} if "model" in figures else {}
             if not style:
                 dash, marker = next(dashes)
-                style = {"color": GREY, "linewidth": 1.2, "linestyle": dash, "marker": marker}
+                style = {"color": GREY, "linewidth": 1.2, "linestyle": dash, "marker": marker, "fillstyle": "none"}
             styles.append((name, figures, style))
         return styles
+
+    def _curve(self, figures: Figures, name: str) -> tuple[list[int], Floats]:
+        """Only at horizons that every sensor reaches, or the line would zigzag as people drop in and out."""
+        step = 15 if any(person["spacing_min"] > 12 for person in self.results["people"]) else 1
+        minutes = [ahead for ahead in figures["by_minutes"] if ahead % step == 0]
+        return minutes, np.array([figures["by_minutes"][ahead][name] for ahead in minutes], dtype=float)
 
     def _days(self, figure: Figure) -> None:
         chosen, scale, colour = chosen_days(self.days), self._scale, MODEL_COLOURS[0]
@@ -108,9 +114,7 @@ class Plots:
                 )
                 if figures is self.results and len(set(points)) == len(points):
                     for level, point in zip(levels, points, strict=True):
-                        axes.annotate(
-                            level, point, (-4, 6), textcoords="offset points", ha="right", color=style["color"]
-                        )
+                        axes.annotate(level, point, (4, -11), textcoords="offset points", color=style["color"])
             axes.set(title=title, xlabel="false warnings a day", xlim=(0, None), ylim=(0, 1.1))
             axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
         _legend(figure, figure.axes[0])
@@ -120,7 +124,7 @@ class Plots:
         bands.axhline(0.9, color=GREY, linestyle="--", linewidth=1, label="as promised")
         chances.plot([0, 1], [0, 1], color=GREY, linestyle="--", linewidth=1)
         for (name, model), colour in zip(models_of(self.results).items(), cycle(MODEL_COLOURS)):
-            bands.plot(*_curve(model, "coverage"), ".-", color=colour, label=name)
+            bands.plot(*self._curve(model, "coverage"), ".-", color=colour, label=name)
             classes = [one for one in model["p_low_calibration"].values() if one["origins"] >= MIN_CLASS_ORIGINS]
             chances.plot([one["said"] for one in classes], [one["came"] for one in classes], "o-", color=colour)
         bands.set(title="Readings inside the 90% band", xlabel="minutes ahead", ylim=(min(0.7, bands.get_ylim()[0]), 1))
@@ -131,9 +135,9 @@ class Plots:
 
     def _horizons(self, figure: Figure) -> None:
         errors, ratios = figure.subplots(1, 2)
-        last_value = dict(zip(*_curve(self.results["baselines"]["last_value"], "rmse"), strict=True))
+        last_value = dict(zip(*self._curve(self.results["baselines"]["last_value"], "rmse"), strict=True))
         for name, figures, style in self._styles():
-            minutes, rmse = _curve(figures, "rmse")
+            minutes, rmse = self._curve(figures, "rmse")
             style["marker"] = "." if "model" in figures else ""
             errors.plot(minutes, rmse * self._scale, **style, label=name)
             ratios.plot(minutes, rmse / [last_value[ahead] or np.nan for ahead in minutes], **style)
@@ -148,7 +152,7 @@ class Plots:
         for axes, (key, label) in zip(figure.subplots(1, 3, sharey=True), GRID_LABELS.items(), strict=True):
             zones, edge = grids.GRIDS[key](*np.meshgrid(mgdl, mgdl)), top * self._scale
             colours = ListedColormap(list(ZONE_COLOURS))
-            axes.imshow(zones, colours, origin="lower", extent=(0, edge, 0, edge), vmin=-0.5, vmax=4.5)
+            axes.imshow(zones, colours, origin="lower", extent=(0, edge, 0, edge), vmin=0, vmax=4, interpolation="none")
             opacity = float(np.clip(600 / len(truth), 0.12, 0.7))
             axes.scatter(truth, mean, 2, INK, alpha=opacity, linewidths=0, rasterized=True)
             axes.set(title=label, xlabel=f"reading, {UNIT_LABELS[self.unit]}", xlim=(0, edge), ylim=(0, edge))
@@ -170,10 +174,6 @@ class Plots:
         axes.xaxis.set_minor_formatter(NullFormatter())
         axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
         _legend(figure, axes)
-
-
-def _curve(figures: Figures, name: str) -> tuple[list[int], Floats]:
-    return list(figures["by_minutes"]), np.array([one[name] for one in figures["by_minutes"].values()], dtype=float)
 
 
 def _legend(figure: Figure, axes: Axes) -> None:

@@ -19,12 +19,14 @@ GRID_LABELS = {"clarke": "Clarke", "parkes": "Parkes, type 1", "dts": "DTS"}
 
 
 def models_of(results: Figures) -> dict[str, Figures]:
-    """Each model's results under its card's name, or where two share one, under its place and file."""
+    """Each model's results under its card's name; where two share one, under its file's, or failing that its place."""
     models = [results, *results["other_models"]]
-    names = [model["model"]["name"] for model in models]
-    if len(set(names)) < len(names):
-        names = [f"{place}: {Path(model['model']['path']).stem}" for place, model in enumerate(models, 1)]
-    return {printable(str(name)): model for name, model in zip(names, models, strict=True)}
+    taken = {baseline.label for baseline in BASELINES.values()}
+    for names in ([m["model"]["name"] for m in models], [Path(m["model"]["path"]).stem for m in models]):
+        named = {printable(str(name)): model for name, model in zip(names, models, strict=True)}
+        if len(named.keys() - taken) == len(models):
+            return named
+    return {f"model {place}": model for place, model in enumerate(models, 1)}
 
 
 def forecasters_of(results: Figures) -> dict[str, Figures]:
@@ -51,8 +53,8 @@ def _speed(results: Figures) -> Section:
         "peak memory, MiB": [number(model["peak_rss_mib"], 1) for model in models.values()],
     }
     table = Table(["", *models], [[label, *cells] for label, cells in rows.items()])
-    notes = [printable(machine_words(results["machine"])) + ".", "Start and memory are those of `edgepred predict`."]
-    return Section("Speed and size on this machine", [table, *notes], ["latency"])
+    note = f"{printable(machine_words(results['machine']))}. Start and memory are those of the predict command."
+    return Section("Speed and size on this machine", [table, note], ["latency"])
 
 
 class _Recordings:
@@ -101,7 +103,7 @@ class _Recordings:
             f"{self.unit_label} on average. Assuming no change missed by {self._error(last_value['mae'])}."
         )
         if self.horizon["coverage"] is not None:
-            yield f"The reading came inside its band {share(self.horizon['coverage'])} of the time; the aim is 90%."
+            yield f"The reading came inside the band {share(self.horizon['coverage'])} of the time; the aim is 90%."
         if self.results["answered"] < 0.99:
             unanswered = share(1 - self.results["answered"])
             yield f"It gave no forecast {unanswered} of the time. There it is scored as if it had said no change."
@@ -114,6 +116,8 @@ class _Recordings:
             unwarned = found["lows"] - found["warned"]
             missed = f" {unwarned:,} came with no warning." if unwarned else ""
             yield f"It warned of {found['warned']:,} of {counted(found['lows'], 'low')}{notice}.{missed}"
+        if unowed := sum(person["episodes"]["low"] for person in self.people) - found["lows"]:
+            yield f"Not counted: {counted(unowed, 'low')} that began in the first hour, or the hour after a gap."
         rate = f": {number(found['false_per_day'], 1)} a day" if found["false_warnings"] else ""
         yield f"It gave {counted(found['false_warnings'], 'false warning')}{rate}."
         if sum(person["days"] for person in self.people) < FEW_DAYS:
@@ -275,7 +279,7 @@ class _Recordings:
             horizon, found = person["horizons"][self.minutes], person["warnings"][self.results["sensitivity"]]
             errors = self._error(horizon["rmse"]), number(horizon["ratio"], 3), share(horizon["coverage"])
             warnings = f"{found['warned']} of {found['lows']}", number(found["false_per_day"], 2)
-            rows.append([printable(person["name"]), number(person["days"]), *errors, *warnings])
+            rows.append([printable(person["name"]), number(person["days"], 1), *errors, *warnings])
         headings = ["", "days", "RMSE", "over last\nvalue's", "inside\nthe band", "lows\nwarned", "false\na day"]
         return Section(f"Each person, {self.minutes} minutes ahead{self.of_model}", [Table(headings, rows)])
 

@@ -1,0 +1,1 @@
+"""Speed and memory against their goals. `python -m benchmarks` measures the device path."""
