@@ -73,7 +73,8 @@ async def _serial_port(device: str, so_far: Callable[[], Sequence[Event]], link:
         if link is None:
             yield f"serial:{path}"
             return
-        if link.is_symlink() and link.readlink().parent == Path(path).parent:  # left by a simulator that was killed
+        was_a_port = link.is_symlink() and link.readlink().parent == Path(path).parent
+        if was_a_port and (not link.exists() or link.samefile(path)):  # left by a simulator that was killed
             link.unlink()
         try:
             link.symlink_to(path)

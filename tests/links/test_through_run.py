@@ -146,3 +146,9 @@ def test_simulate_refuses_bad_usage_and_overwrites_nothing(words, cause, tmp_pat
     result = edgepred("simulate", "serial", *words, cwd=tmp_path)
     assert result.returncode == 2 and cause in result.stderr
     assert (tmp_path / "mine").read_text() == "notes"
+
+
+def test_a_running_simulator_keeps_its_link(tmp_path):
+    with started("simulate", "serial", "--link", tmp_path / "sensor") as first:
+        first.stdout.readline()
+        assert edgepred("simulate", "serial", "--link", tmp_path / "sensor", timeout=PATIENCE_S).returncode == 2
