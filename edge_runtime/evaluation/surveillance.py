@@ -1,8 +1,9 @@
 """The Surveillance Error Grid (Klonoff 2014): a table of risks whose licence is unclear, so the user supplies it."""
 
-import csv
-from collections.abc import Iterable
+import math
+from contextlib import closing
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +11,11 @@ from numpy.typing import ArrayLike
 
 from edge_runtime.evaluation.arrays import Floats, as_pairs, mean_of
 from firmware_bridge.errors import InputError
+from firmware_bridge.files.documents import name_of, open_documents
+from firmware_bridge.files.rows import SEPARATORS, Rows, text_rows
 
 TOP_MGDL = 600
 MAX_RISK = 4.0
-MAX_BYTES = 64_000_000  # the published table takes about a quarter of this
 COLUMNS = ("REF", "BGM", "RiskFactor")
 BANDS = {  # each with its upper edge, which it includes
     "none": 0.5,
@@ -49,37 +51,33 @@ class SurveillanceGrid:
 
 
 def read_grid(path: Path) -> SurveillanceGrid:
-    if path.stat().st_size > MAX_BYTES:
-        raise InputError(f"{path}: over {MAX_BYTES // 1_000_000} MB, too large for a surveillance grid.")
-    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        try:
-            return SurveillanceGrid(_table(csv.reader(file)))
-        except (InputError, csv.Error) as error:
-            raise InputError(f"{path}: {error}") from None
+    with open_documents(path) as documents:
+        for document, separator in product(documents, SEPARATORS):
+            with closing(text_rows(document, separator)) as rows:
+                header = [name.lower() for name in next(rows, (0, None))[1] or ()]
+                if all(name.lower() in header for name in COLUMNS):
+                    return SurveillanceGrid(_table(document.name, rows, [header.index(n.lower()) for n in COLUMNS]))
+    raise InputError(
+        f"{name_of(path)}: a surveillance grid is a CSV with the columns {', '.join(COLUMNS)}, and a row for each "
+        f"pair of 0 to {TOP_MGDL} mg/dL. A bare matrix without a header is another layout."
+    )
 
 
-def _table(rows: Iterable[list[str]]) -> Floats:
-    numbered = ((number, row) for number, row in enumerate(rows, 1) if any(cell.strip() for cell in row))
-    header = [name.strip() for name in next(numbered, (0, []))[1]]
-    if not set(COLUMNS) <= set(header):
-        raise InputError(
-            f"a surveillance grid is a CSV with the columns {', '.join(COLUMNS)}, and a row for each pair of "
-            f"0 to {TOP_MGDL} mg/dL. A bare matrix without a header is another layout."
-        )
-    columns = [header.index(name) for name in COLUMNS]
+def _table(name: str, rows: Rows, columns: list[int]) -> Floats:
     table = np.full((TOP_MGDL + 1, TOP_MGDL + 1), np.nan)
-    for number, row in numbered:
+    for line, row in rows:
         try:
-            r, p, risk = int(row[columns[0]]), int(row[columns[1]]), float(row[columns[2]])
+            reference, prediction, factor = ((row or [])[column] for column in columns)
+            r, p, risk = int(reference), int(prediction), float(factor.replace(",", "."))
         except (ValueError, IndexError):
-            raise InputError(f"line {number}: REF and BGM must be whole numbers, and RiskFactor a number.") from None
+            raise InputError(f"{name}, line {line}: REF and BGM must be whole numbers, RiskFactor a number.") from None
         if not (0 <= r <= TOP_MGDL and 0 <= p <= TOP_MGDL and abs(risk) <= MAX_RISK):
-            raise InputError(f"line {number}: REF and BGM must be 0 to {TOP_MGDL}, and RiskFactor -4 to 4.")
-        if table[r, p] == table[r, p]:  # no longer NaN
-            raise InputError(f"line {number}: REF {r} with BGM {p} comes twice.")
+            raise InputError(f"{name}, line {line}: REF and BGM must be 0 to {TOP_MGDL}, and RiskFactor -4 to 4.")
+        if not math.isnan(table[r, p]):
+            raise InputError(f"{name}, line {line}: REF {r} with BGM {p} comes twice.")
         table[r, p] = risk
     if len(missing := np.argwhere(np.isnan(table))):
-        raise InputError(f"no row for REF {missing[0][0]} with BGM {missing[0][1]}; {len(missing)} missing in all.")
+        raise InputError(f"{name}: no row for REF {missing[0][0]} with BGM {missing[0][1]}; {len(missing):,} missing.")
     if not table[50, 200] < 0 < table[200, 50]:
-        raise InputError("RiskFactor must be negative where BGM is far over REF. Are those two columns swapped?")
+        raise InputError(f"{name}: RiskFactor must be negative where BGM is far over REF. Are those two swapped?")
     return table

@@ -9,6 +9,7 @@ import click
 from edge_runtime.model.card import Sensitivity
 from edgepred.options import learning_option, sensitivity_option, units_option
 from edgepred.reading import file_options, read
+from firmware_bridge.files.documents import name_of
 from firmware_bridge.files.read import find_people
 from firmware_bridge.files.recording import ReadOptions
 from firmware_bridge.units import Unit
@@ -62,7 +63,6 @@ def bench(
     """
     from edge_runtime.evaluation.surveillance import read_grid
     from edge_runtime.model.load import load_model
-    from edgepred.report.blocks import printable
     from edgepred.report.limits import parse_limit, verdict
     from edgepred.report.results import Bench
     from edgepred.report.sections import models_of, sections
@@ -90,7 +90,7 @@ def bench(
 
     for place, (paths, name) in enumerate(zip(people, _names(people), strict=True), 1):
         if len(people) > 1:
-            click.echo(f"Replaying {printable(name)} ({place} of {len(people)})", err=True)
+            click.echo(f"Replaying {name} ({place} of {len(people)})", err=True)
         recording = read(paths, options)
         units = units or recording.unit
         trace = measured.add_person(name, recording.events)
@@ -118,4 +118,4 @@ def _names(people: list[list[Path]]) -> list[str]:
     """Each person's largest file, without the folders that all share: results get passed around."""
     paths = [(max(files, key=os.path.getsize) if files[1:] else files[0]).absolute() for files in people]
     shared = os.path.commonpath([path.parent for path in paths]) if paths else ""
-    return [str(path.relative_to(shared)) for path in paths]
+    return [name_of(path.relative_to(shared)) for path in paths]

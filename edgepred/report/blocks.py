@@ -43,5 +43,5 @@ def counted(count: int, one: str, many: str = "") -> str:
 
 
 def printable(text: str) -> str:
-    """A file's or a model's name, without what would steer a terminal."""
+    """A model's name, without what would steer a terminal."""
     return "".join(letter if letter.isprintable() else "?" for letter in text)

@@ -14,7 +14,7 @@ from edge_runtime.evaluation.pooling import Figures
 from edge_runtime.evaluation.trace import Trace
 from edge_runtime.outputs.words import DISCLAIMER
 from edge_runtime.system.files import write_whole
-from edgepred.report.blocks import Section, Table, printable
+from edgepred.report.blocks import Section, Table
 from edgepred.report.days import Day, days_of
 from edgepred.report.plots import Plots
 from edgepred.report.results import HEADLINE_MIN, nearest
@@ -72,7 +72,7 @@ class Page:
         self._minutes = nearest(list(trace.mean), HEADLINE_MIN)
         pairs = trace.pairs(self._minutes)
         self._pairs.append(np.array([pairs.truth, pairs.mean]))
-        self._days += days_of(printable(name), trace, self._minutes)
+        self._days += days_of(name, trace, self._minutes)
 
     def write(self, results: Figures, latencies: Sequence[Latency], unit: Unit) -> None:
         plots = Plots(results, unit, self._minutes, self._days, np.hstack(self._pairs), latencies)

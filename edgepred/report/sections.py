@@ -30,7 +30,9 @@ def models_of(results: Figures) -> dict[str, Figures]:
 
 
 def forecasters_of(results: Figures) -> dict[str, Figures]:
-    return models_of(results) | {BASELINES[key].label: figures for key, figures in results["baselines"].items()}
+    """The models, then the baselines that can work on these sensors."""
+    baselines = {BASELINES[key].label: found for key, found in results["baselines"].items() if found["answered"]}
+    return models_of(results) | baselines
 
 
 def sections(results: Figures, unit: Unit) -> list[Section]:
@@ -87,11 +89,11 @@ class _Recordings:
         first, readings = self.people[0], counted(sum(person["readings"] for person in self.people), "reading")
         days = number(sum(person["days"] for person in self.people), 1)
         if len(self.people) == 1:
-            title = printable(first["name"])
+            title = first["name"]
             span = f"{readings} from {first['first'][:10]} to {first['last'][:10]}: {days} days of sensor time."
         else:
             title, span = f"{len(self.people)} people", f"{readings}: {days} days of sensor time."
-        learning = "learning as it went" if self.results["learning"] else "with learning off"
+        learning = "with learning on" if self.results["learning"] else "with learning off"
         names = " and ".join(f'"{name}"' for name in self.models)
         how = f"Replayed through {names} as if worn at the time, {learning}. No forecast saw a later reading."
         return Section(title, [span, how])
@@ -102,6 +104,8 @@ class _Recordings:
             f"{self.minutes} minutes ahead, the forecast missed by {self._error(self.horizon['mae'])} "
             f"{self.unit_label} on average. Assuming no change missed by {self._error(last_value['mae'])}."
         )
+        if self.horizon["mae"] >= last_value["mae"]:
+            yield "So on these readings, the forecast line was no better than the last reading."
         if self.horizon["coverage"] is not None:
             yield f"The reading came inside the band {share(self.horizon['coverage'])} of the time; the aim is 90%."
         if self.results["answered"] < 0.99:
@@ -279,7 +283,7 @@ class _Recordings:
             horizon, found = person["horizons"][self.minutes], person["warnings"][self.results["sensitivity"]]
             errors = self._error(horizon["rmse"]), number(horizon["ratio"], 3), share(horizon["coverage"])
             warnings = f"{found['warned']} of {found['lows']}", number(found["false_per_day"], 2)
-            rows.append([printable(person["name"]), number(person["days"], 1), *errors, *warnings])
+            rows.append([person["name"], number(person["days"], 1), *errors, *warnings])
         headings = ["", "days", "RMSE", "over last\nvalue's", "inside\nthe band", "lows\nwarned", "false\na day"]
         return Section(f"Each person, {self.minutes} minutes ahead{self.of_model}", [Table(headings, rows)])
 

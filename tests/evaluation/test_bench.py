@@ -9,6 +9,8 @@ from datetime import datetime, timedelta
 import pytest
 
 from edge_runtime.model.load import SHIPPED_MODEL
+from edgepred.cli import TRAIN_PACKAGES
+from edgepred.report.footprint import EDGEPRED as MAIN
 from edgepred.report.footprint import footprint
 from tests.support import EDGEPRED, edgepred, shared
 
@@ -46,6 +48,16 @@ def test_without_files_it_measures_the_machine():
     assert results["startup_ms"] > 0 and 10 < results["peak_rss_mib"] < 500
     assert "lite" in results["machine"]["interpreter"]
     assert results["accuracy"] is None
+
+
+def test_the_device_install_benches_but_writes_no_page(people, tmp_path):
+    bare = f"import sys; sys.modules.update(dict.fromkeys({sorted(TRAIN_PACKAGES)})); {MAIN}"
+    plain, paged = (
+        subprocess.run([sys.executable, "-c", bare, "bench", *words, people[0]], capture_output=True, text=True)
+        for words in ([], ["--report", tmp_path / "page.html"])
+    )
+    assert (plain.returncode, paged.returncode) == (0, 2)
+    assert "edgepred[train]" in paged.stderr
 
 
 def test_a_childs_memory_is_its_own():
@@ -97,6 +109,19 @@ def test_one_pass_gives_what_each_sensitivity_would_have(compared, people):
     results = bench_json("--sensitivity", "high", people[0])
     assert results["warnings"] == warnings
     assert results["accuracy"]["false_alerts_per_day"] == warnings["high"]["false_per_day"]
+
+
+def test_without_learning_it_scores_what_predict_prints_without(compared, people):
+    printed = edgepred("predict", "--format", "jsonl", "--no-learning", people[0]).stdout.splitlines()
+    lines = {datetime.fromisoformat(line["time"]): line for line in map(json.loads, printed)}
+    misses = [
+        (line["forecast"]["mean"][5] if line["forecast"] else line["glucose"]) - later["glucose"]
+        for time, line in lines.items()
+        if (later := lines.get(time + timedelta(minutes=30))) and time - timedelta(minutes=50) in lines
+    ]
+    results = bench_json("--no-learning", people[0])
+    assert (results["learning"], compared["learning"]) == (False, True)
+    assert results["horizons"]["30"]["mae"] == pytest.approx(sum(map(abs, misses)) / len(misses), abs=1e-4)
 
 
 def test_a_wearer_is_answered_in_words_and_in_their_unit(compared, people):

@@ -36,8 +36,14 @@ def test_look_up_by_column_name(tmp_path, rows):
     ],
 )
 def test_a_broken_grid_is_refused_by_place(tmp_path, some, cause):
-    with pytest.raises(InputError, match=f"grid.csv: {cause}"):
+    with pytest.raises(InputError, match=f"grid.csv[:,] {cause}"):
         read_grid(written(tmp_path, some))
+
+
+def test_a_grid_as_a_european_spreadsheet_saves_it(tmp_path, rows):
+    path = tmp_path / "grid.txt"
+    path.write_text("\n".join(["bgm,riskfactor,ref", *rows, ""]).replace(",", ";").replace(".", ","), "utf-16")
+    assert read_grid(path).error([100], [150]) == 0.25
 
 
 def test_a_bare_matrix_is_refused(tmp_path):
