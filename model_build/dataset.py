@@ -20,7 +20,7 @@ from model_build.offline import rewrite
 from model_build.recipe import Recipe
 from model_build.storage import Arrays
 
-HELD_OUT_WINDOWS = 40_000
+HELD_OUT_WINDOWS = 20_000
 FEWEST_WINDOWS = {"training": 100, "validation": 50}
 TREND_MIN = 15
 COLUMNS = ("targets", "last", "low", "trend", "person", "instants")

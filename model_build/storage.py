@@ -1,4 +1,4 @@
-"""Files that are either whole or absent, and that hold no code: plain arrays and JSON."""
+"""Arrays on disk: either whole or absent, and never pickled, so that opening them runs no code."""
 
 import io
 from pathlib import Path
@@ -7,22 +7,17 @@ from zipfile import BadZipFile
 
 import numpy as np
 
+from edge_runtime.system.files import write_whole
 from firmware_bridge.errors import InputError
 
 Arrays = dict[str, np.ndarray]
-
-
-def write_whole(path: Path, data: bytes) -> None:
-    draft = path.with_name(f"{path.name}.part")
-    draft.touch(mode=0o600)  # windows of readings are health data
-    draft.write_bytes(data)
-    draft.replace(path)
 
 
 def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
     buffer = io.BytesIO()
     np.savez(buffer, **arrays)
     write_whole(path, buffer.getvalue())
+    path.chmod(0o600)  # windows of readings are health data
 
 
 def read_arrays(path: Path) -> Arrays:

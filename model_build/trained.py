@@ -11,11 +11,12 @@ import numpy as np
 
 from edge_runtime.model.card import Card
 from edge_runtime.model.heads import Decoder, Estimate
+from edge_runtime.system.files import write_whole
 from firmware_bridge.errors import InputError
 from model_build import baselines
 from model_build.dataset import Examples
 from model_build.recipe import Recipe, recipe_from
-from model_build.storage import Arrays, read_arrays, write_whole
+from model_build.storage import Arrays, read_arrays
 
 FOLDER_FORMAT = 1
 RUN, CARD, WEIGHTS, CHECKPOINT = "run.json", "card.json", "weights.npz", "checkpoint.npz"
@@ -67,7 +68,7 @@ class Trained:
 
     def estimate(self, part: Examples) -> Estimate:
         """The float model's forecasts from scaled windows."""
-        return Decoder(self.card)(self._outputs(part.inputs), part.last[:, None])
+        return Decoder(self.card)(self.outputs(part.inputs), part.last[:, None])
 
     def scores(self, part: Examples) -> dict[int, Score]:
         """By horizon. Under a protocol that pools the error over all output steps, there is that one figure."""
@@ -84,7 +85,8 @@ class Trained:
             if np.isfinite(part.targets[:, at]).any()
         }
 
-    def _outputs(self, inputs: Arrays) -> Arrays:
+    def outputs(self, inputs: Arrays) -> Arrays:
+        """The raw heads, by name."""
         if self.recipe.is_baseline:
             fitted = read_arrays(self.folder / WEIGHTS)
             return {self.recipe.mean_head: baselines.predict(fitted, baselines.flattened(inputs))}

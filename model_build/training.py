@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from edge_runtime.model.card import Card
+from edge_runtime.system.files import write_whole
 from firmware_bridge.errors import InputError
 from firmware_bridge.files.read import find_people, read_recording
 from model_build import baselines
@@ -20,7 +21,7 @@ from model_build.backend import keras
 from model_build.dataset import Examples, Person, Split, scaled, split
 from model_build.fit import Fitted, fit
 from model_build.recipe import Recipe
-from model_build.storage import Arrays, write_arrays, write_whole
+from model_build.storage import Arrays, write_arrays
 from model_build.trained import (
     CALIBRATION,
     CARD,
