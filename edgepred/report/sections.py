@@ -38,7 +38,7 @@ def forecasters_of(results: Figures) -> dict[str, Figures]:
 def sections(results: Figures, unit: Unit) -> list[Section]:
     if results["people"]:
         return [*_Recordings(results, unit).sections(), _speed(results), Section("", [DISCLAIMER])]
-    hint = "To see how it would have done for a wearer, give their export: edgepred bench my-export.csv"
+    hint = "To see how it would have done for you: edgepred bench my-export.csv"
     return [_speed(results), Section("", [hint])]
 
 
