@@ -29,15 +29,11 @@ def doctor(state: Path | None, settings_path: Path | None, model_path: Path | No
     Example:
       edgepred doctor --state ~/glucose
     """
-    from edge_runtime.receiver.settings import Settings, load_settings
+    from edge_runtime.receiver.settings import find_settings
     from edge_runtime.system.doctor import Setup, examine
 
-    if settings_path is None and state and (state / "settings.toml").exists():
-        settings_path = state / "settings.toml"
     findings = {}
-    for name, finding in examine(
-        Setup(load_settings(settings_path) if settings_path else Settings(), state, model_path)
-    ):
+    for name, finding in examine(Setup(find_settings(settings_path, state), state, model_path)):
         findings[name] = finding
         if not as_json:
             result = "FAILED" if finding.result == "failed" else finding.result

@@ -9,7 +9,7 @@ RESTART = "A running receiver takes it up when it next starts. On a Pi: sudo sys
 
 
 @click.command()
-@click.argument("path", metavar="[M]", required=False, type=click.Path(readable=False, path_type=Path))
+@click.argument("path", metavar="[M]", required=False, type=click.Path(path_type=Path))
 @click.option("--json", "as_json", is_flag=True, help="Print the whole card, and the file's path, as JSON.")
 @click.option("--install", is_flag=True, help="Test M on this machine, then make it the receiver's model.")
 @click.option("--rollback", is_flag=True, help="Go back to the model before, and from that to the shipped one.")

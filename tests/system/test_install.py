@@ -1,0 +1,129 @@
+"""The install script, run for real against a scratch root."""
+
+import configparser
+import json
+import os
+import re
+import shlex
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from edge_runtime.receiver.settings import load_settings
+from tests.support import ROOT, program
+
+DEPLOY = ROOT / "deploy"
+UNIT = "etc/systemd/system/edgepred.service"
+
+
+def run(*words, **options):
+    return subprocess.run(list(map(str, words)), capture_output=True, text=True, check=False, **options)
+
+
+def install(root, *words, **variables):
+    environment = os.environ | {"PYTHON": sys.executable, "PIP_COMPILE": "0"} | variables
+    return run(DEPLOY / "install.sh", "--root", root, *words, env=environment)
+
+
+def scratch_root(path, release="trixie"):
+    for folder in ("etc", "boot/firmware"):
+        (path / folder).mkdir(parents=True)
+    (path / "etc/os-release").write_text(f"ID=debian\nVERSION_CODENAME={release}\n")
+    return path
+
+
+def test_the_scripts_pass_shellcheck():
+    done = run(program("shellcheck"), *DEPLOY.glob("*.sh"), ROOT / ".ci/arm")
+    assert done.returncode == 0, done.stdout
+
+
+def test_the_unit_is_hardened():
+    done = run(program("systemd-analyze"), "security", "--offline=true", "--threshold=20", DEPLOY / "edgepred.service")
+    assert done.returncode == 0, done.stdout
+
+
+@pytest.mark.parametrize(("release", "architecture"), [("bullseye", "arm64"), ("bookworm", "armhf")])
+def test_an_unsupported_system_is_told_what_to_flash(tmp_path, release, architecture):
+    root = scratch_root(tmp_path / "root", release)
+    (tmp_path / "dpkg").write_text(f"#!/bin/sh\necho {architecture}\n")
+    (tmp_path / "dpkg").chmod(0o755)
+    before = set(root.rglob("*"))
+    done = install(root, PATH=f"{tmp_path}:{os.environ['PATH']}")
+    assert done.returncode == 2 and f"({release}, {architecture})" in done.stderr and "64-bit" in done.stderr
+    assert set(root.rglob("*")) == before
+
+
+@pytest.mark.timeout(900)
+def test_from_a_fresh_system_to_a_receiver_and_back(tmp_path_factory):
+    program("systemd-sysusers")
+    if os.geteuid():
+        pytest.skip("only root can give files to the service's user")
+    root = scratch_root(tmp_path_factory.mktemp("root"))
+    settings, state, launcher = (
+        root / "etc/edgepred/settings.toml",
+        root / "var/lib/edgepred",
+        root / "usr/local/bin/edgepred",
+    )
+
+    done = install(root, "--source=demo", "--web", "0.0.0.0:8080", "--gpio")
+    assert done.returncode == 0, done.stderr
+    assert re.search(r"http://\S+:8080/\S{20}", done.stdout)
+    assert load_settings(settings).outputs.buzzer_pin == 18
+    assert (root / "etc/systemd/system/multi-user.target.wants/edgepred.service").is_symlink()
+    assert "ID_MM_DEVICE_IGNORE" in (root / "etc/udev/rules.d/70-edgepred.rules").read_text()
+    verified = run("systemd-analyze", "verify", "--recursive-errors=no", root / UNIT)
+    assert (verified.returncode, verified.stderr) == (0, "")
+    owner = state.stat()
+    assert owner.st_uid != 0 and owner.st_mode & 0o777 == 0o700
+    assert {path.stat().st_uid for path in state.iterdir()} == {owner.st_uid}
+    assert (settings.stat().st_gid, settings.stat().st_mode & 0o777) == (owner.st_gid, 0o640)
+
+    (root / "boot/firmware/edgepred.toml").write_text('source = "demo"\nunits = "mmol"\n')
+    start_as_the_unit_says(root, launcher)
+    assert load_settings(settings).units == "mmol"
+    history = run(launcher, "history").stdout
+    assert history.count("\n") > 1
+
+    failed = install(root, PIP_NO_INDEX="1")
+    assert failed.returncode != 0 and run(launcher, "history").stdout == history
+
+    again = install(root, "--source", "ble")
+    assert again.returncode == 0 and "Kept" in again.stdout, again.stderr
+    assert load_settings(settings).source == "demo" and run(launcher, "history").stdout == history
+    assert sorted(path.name for path in (root / "opt/edgepred").iterdir()) == ["b", "current"]
+    assert (root / "etc/passwd").read_text().count("edgepred:x") == 1
+
+    kept = {path for folder in (state, settings.parent) for path in folder.iterdir()}
+    for _ in range(2):
+        assert install(root, "--uninstall").returncode == 0
+    left = {path for path in root.rglob("*") if "edgepred" in str(path.relative_to(root)) and not path.is_dir()}
+    assert left == kept | {root / "boot/firmware/edgepred-result.txt"}
+
+
+def start_as_the_unit_says(root, launcher):
+    """Runs the unit's commands as the service's user, and listens as systemd would."""
+    unit = configparser.ConfigParser(strict=False)
+    unit.read(root / UNIT)
+    service, owner = unit["Service"], (root / "var/lib/edgepred").stat()
+    assert run(*shlex.split(service["ExecStartPre"].lstrip("-+")), umask=int(service["UMask"], 8)).returncode == 0
+    # The scratch root lies in a private folder, which the capability lets that user enter.
+    as_user = ["setpriv", f"--reuid={owner.st_uid}", f"--regid={owner.st_gid}", "--clear-groups"]
+    as_user += ["--securebits=+no_setuid_fixup", "--inh-caps=+dac_read_search", "--ambient-caps=+dac_read_search"]
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        manager.bind(str(root / "notify"))
+        (root / "notify").chmod(0o666)
+        manager.settimeout(120)
+        environment = os.environ | {"NOTIFY_SOCKET": str(root / "notify"), "WATCHDOG_USEC": "2000000"}
+        command = as_user + shlex.split(service["ExecStart"])
+        with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE) as receiver:
+            try:
+                for message in (b"READY=1", b"WATCHDOG=1"):
+                    while message not in manager.recv(4096):
+                        pass
+                assert json.loads(receiver.stdout.readline())["simulated"]
+                assert "demo" in run(launcher, "status").stdout
+            finally:
+                receiver.terminate()
+    assert receiver.returncode == 0
