@@ -1,0 +1,48 @@
+"""The device install, from a wheel and from a git URL, far from the checkout."""
+
+import json
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+from tests.support import ROOT, edgepred, program
+
+
+def test_the_device_install_forecasts_and_names_the_extra_for_the_rest(wheel, source_copy, simulated_day, tmp_path):
+    venv.create(tmp_path / "device", symlinks=True)
+    scripts = tmp_path / "device/bin"
+
+    def run(*words, check=True):
+        done = subprocess.run(list(map(str, words)), cwd=tmp_path, capture_output=True, text=True, check=False)
+        assert done.returncode == 0 or not check, done.stderr
+        return done
+
+    pip = sys.executable, "-m", "pip", "--python", scripts / "python"
+    git = program("git"), "-c", "user.name=test", "-c", "user.email=test@example.invalid"
+    repository = tmp_path / "edgepred.git"
+    run(*git, "init", "--bare", repository)
+    for words in (["add", "."], ["commit", "-m", "test"]):
+        run(*git, "--git-dir", repository, "--work-tree", source_copy, "-C", source_copy, *words)
+
+    expected = edgepred("predict", "--format", "jsonl", simulated_day).stdout
+    assert expected.count('"ok"') > 250
+    for origin in ([wheel], ["--force-reinstall", "--no-deps", f"git+{repository.as_uri()}"]):
+        run(*pip, "install", "--no-compile", "-c", ROOT / "constraints.txt", *origin)
+        assert Path(json.loads(run(scripts / "edgepred", "model", "--json").stdout)["path"]).is_relative_to(tmp_path)
+        assert run(scripts / "edgepred", "predict", "--format", "jsonl", simulated_day).stdout == expected
+        demo = run(scripts / "edgepred", "run", "--source", "demo", "--speed", "0", "--format", "jsonl").stdout
+        assert '"low_soon"' in demo
+        assert (
+            json.loads(run(scripts / "edgepred", "bench", "--json", simulated_day).stdout)["accuracy"]["ratio_30"] > 0
+        )
+
+    names = {package["name"].lower() for package in json.loads(run(*pip, "list", "--format", "json").stdout)}
+    assert "numpy" in names and not names & {"tensorflow", "keras", "pandas", "scipy", "matplotlib"}
+    for words in (
+        ["train", "default", simulated_day, "--out", "run"],
+        ["quantize", ".", "--out", "m.tflite"],
+        ["bench", "--report", "page.html", simulated_day],
+    ):
+        done = run(scripts / "edgepred", *words, check=False)
+        assert done.returncode == 2 and "edgepred[train]" in done.stderr and "Traceback" not in done.stderr
