@@ -1,3 +1,4 @@
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
@@ -46,14 +47,17 @@ def run(
       edgepred run --source ble --state ~/edgepred-state --web 8080
       edgepred run --source replay:export.csv --speed 0 --format jsonl
     """
-    from edge_runtime.receiver.choose import choose_model
-    from edge_runtime.receiver.loop import Plan, run_receiver
     from edge_runtime.receiver.settings import find_settings
 
     flags: dict[str, Any] = overrides | {"timezone": options.timezone}
     settings = replace(find_settings(settings_path, state), **{k: v for k, v in flags.items() if v is not None})
     if settings.source is None:
         raise click.UsageError(f"give --source, or `source` in a settings file: {FORMS}.")
+    if not settings.source.strip().lower().startswith("http"):
+        _import_asyncio_without_tls()
+    from edge_runtime.receiver.choose import choose_model
+    from edge_runtime.receiver.loop import Plan, run_receiver
+
     pace = 1.0 if speed is None else speed
     options = replace(options, timezone=settings.timezone)
     source = open_source(settings.source, speed=pace, options=options, secret_file=settings.secret_file)
@@ -62,3 +66,13 @@ def run(
     settings = replace(settings, units=settings.units or getattr(source, "unit", None))
     model, notices = choose_model(model_path, state)
     run_receiver(Plan(source, settings, model, notices, state, line_format, pace, reset_learning))
+
+
+def _import_asyncio_without_tls() -> None:
+    """asyncio loads OpenSSL if it can: 4 MiB that only a network source needs."""
+    if "ssl" not in sys.modules:
+        sys.modules["ssl"] = None  # type: ignore[assignment]
+        try:
+            import asyncio  # noqa: F401
+        finally:
+            del sys.modules["ssl"]

@@ -126,9 +126,12 @@ def test_a_service_ahead_of_our_clock_gives_no_fresh_reading_until_the_clock_is_
     assert says_clock(rig)
     assert (rig.view.line.status, rig.sounding) == ("stale", [])
     rig.wait(20)
+    served.append(Reading(at(185), 123.0))
+    rig.send(served[-1])
+    rig.drop()
     rig.send(*served)
-    assert rig.sounding == ["no_data"]
-    rig.set_clock(+160)
+    assert (rig.sounding, says_clock(rig)) == (["no_data"], True)
+    rig.set_clock(+165)
     rig.send(*served)
     assert [line.time for line in rig.readings] == [reading.time for reading in served]
     assert (rig.view.line.status, rig.sounding, says_clock(rig)) == ("ok", [], False)
