@@ -4,6 +4,7 @@ import math
 import textwrap
 from collections.abc import Sequence
 from datetime import timedelta
+from itertools import groupby
 
 import numpy as np
 
@@ -73,7 +74,8 @@ def to_text(rows: list[Row], width: int, *, colour: bool) -> list[str]:
     lines = []
     for row in rows:
         line, room = "", width
-        for text, style in row:
+        for style, pieces in groupby(row, key=lambda piece: piece[1]):
+            text = "".join(piece[0] for piece in pieces)
             shown = "".join(char if char.isprintable() else "?" for char in text[:room])
             room -= len(shown)
             line += f"\x1b[{style}m{shown}\x1b[0m" if colour and style and shown else shown

@@ -19,7 +19,7 @@ from edge_runtime.receiver.view import View
 FRAME_S = 0.1
 WARNED_WITHIN_S = 45 * 60
 RECAP_SIZE = (80, 23)
-_HOME, _CLEAR_ROW, _CLEAR_BELOW, _HIDE_CURSOR, _SHOW_CURSOR = "\x1b[H", "\x1b[2K", "\x1b[J", "\x1b[?25l", "\x1b[?25h"
+_HOME, _CLEAR_ROW, _CLEAR_BELOW, _HIDE_CURSOR, _SHOW_CURSOR = "\x1b[H", "\x1b[K", "\x1b[J", "\x1b[?25l", "\x1b[?25h"
 
 
 class TerminalView:
@@ -73,14 +73,14 @@ class TerminalView:
                 self._write(_SHOW_CURSOR)
 
     def _size(self) -> tuple[int, int]:
-        """Less a row, which the shell's prompt takes afterwards."""
+        """Less a row for the shell's prompt, and a column that clearing the rest of a row would erase."""
         columns, rows = shutil.get_terminal_size()
-        return max(columns, 20), max(rows - 1, 1)
+        return max(columns - 1, 20), max(rows - 1, 1)
 
     def _draw(self, view: View, notes: list[str]) -> None:
         width, height = self._size()
         rows = to_text(frame(view, width, height, notes), width, colour=not os.environ.get("NO_COLOR"))
-        self._write(_HOME + "".join(f"{_CLEAR_ROW}{row}\n" for row in rows) + _CLEAR_BELOW)
+        self._write(_HOME + "".join(f"{row}{_CLEAR_ROW}\n" for row in rows) + _CLEAR_BELOW)
 
     def _write(self, text: str) -> None:
         self._stream.write(text if has_unicode(self._stream) else to_ascii(text))

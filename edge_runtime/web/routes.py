@@ -42,6 +42,7 @@ class Routes:
             if path.suffix in _TYPES
         }
         self._building = asyncio.Lock()
+        self._rested_at = 0.0
         self._changing = asyncio.Lock()
 
     async def answer(self, request: web.BaseRequest) -> web.Response:
@@ -88,9 +89,10 @@ class Routes:
     async def _built(self, build: Callable[[View], object]) -> web.Response:
         """This thread shares the interpreter with the alarms, so it rests in proportion to its work."""
         async with self._building:
+            await asyncio.sleep(self._rested_at - time.monotonic())
             began = time.thread_time()
             response = web.json_response(build(self._current()))
-            await asyncio.sleep((time.thread_time() - began) * (1 / BUSIEST - 1))
+            self._rested_at = time.monotonic() + (time.thread_time() - began) * (1 / BUSIEST - 1)
         return response
 
     async def _change(self, request: web.BaseRequest, name: str) -> web.Response:

@@ -59,7 +59,7 @@ class WebPage:
             access_log=None,
             handler_cancellation=True,
             auto_decompress=False,
-            lingering_time=0,
+            lingering_time=1,
         )
         accepting = asyncio.create_task(accept_forever(self._listener, server))
         await self._stop.wait()

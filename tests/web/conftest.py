@@ -1,6 +1,7 @@
 import os
 import pty
 import re
+import select
 import subprocess
 import tty
 from contextlib import ExitStack
@@ -35,10 +36,10 @@ class Bedside:
         self.url = f"http://127.0.0.1:{self.port}/"
 
     def measure(self, *values, newest_age_s=120):
-        """Readings five minutes apart. A port drops what came before it was open, so they go until one is heard."""
+        """Readings five minutes apart."""
         ages = range(newest_age_s + 300 * (len(values) - 1), newest_age_s - 1, -300)
         frames = b"".join(encode_line("G", age, str(value)) for age, value in zip(ages, values, strict=True))
-        until(lambda: os.write(self._sensor, encode_line("G", 20_000, "111")) and "111.0" in self._lines.read_text())
+        assert select.select([self._sensor], [], [], 60)[0]  # the receiver's ping: it has the port open
         os.write(self._sensor, frames)
         until(lambda: f'"glucose": {values[-1]}.0' in self._lines.read_text())
 
