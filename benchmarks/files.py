@@ -77,8 +77,11 @@ def cpu_ms(path: Path, count: int) -> float:
 
 def growth_rows(folder: Path, rows: int, turns: int) -> Iterator[Row]:
     for name in (*TEXTS, "workbook"):
-        files = [(write(folder / str(count), name, count), count) for count in (rows, rows // 10)]
-        long, short = map(min, zip(*([cpu_ms(*file) for file in files] for _ in range(turns)), strict=True))
+        long_file, short_file = write(folder / "ten", name, rows), write(folder / "one", name, rows // 10)
+        long = short = 0.0
+        for _ in range(turns):  # as long on each, in turn, so that other load falls on both alike
+            long += cpu_ms(long_file, rows) / turns
+            short += sum(cpu_ms(short_file, rows // 10) for _ in range(10)) / 10 / turns
         yield ratio_row(f"{name}: {rows:,} rows over {rows // 10:,}", long, short, "ms", 12)
 
 
@@ -116,7 +119,7 @@ def refusal_rows(folder: Path) -> Iterator[Row]:
 
 @click.command()
 @click.option("--rows", default=100_000, help="Rows in the longer file. 100,000 is nearly a year.")
-@click.option("--turns", default=3, help="Each time is the best of so many.")
+@click.option("--turns", default=2, help="Each time is the mean of so many.")
 def main(rows: int, turns: int) -> None:
     """Print each goal of the file readers as met or short, in Markdown."""
     with tempfile.TemporaryDirectory() as folder:

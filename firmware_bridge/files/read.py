@@ -1,8 +1,9 @@
 """One person's files in, one recording out."""
 
+import gc
 from collections import Counter
-from collections.abc import Iterable
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -34,9 +35,22 @@ def without_readings(recording: Recording) -> str:
     held = Counter[str](event.kind for event in recording.events if isinstance(event, Treatment))
     held.update(recording.skipped)
     contents = ", ".join(f"{what} ({count:,})" for what, count in held.items()) or "only a header"
-    return f"{recording.name}: no sensor readings in this {recording.format} file. It holds {contents}."
+    return f"{recording.name}: no sensor readings (read as {recording.format}). It holds {contents}."
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Every event made here is kept, so looking through them for garbage, again and again, is a quarter of the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_collector_paused()
 def read_anything(paths: Iterable[str | Path], options: ReadOptions = NO_OPTIONS) -> Recording:
     """As `read_recording`, but a known format with no readings is no failure."""
     paths = list(paths)

@@ -7,7 +7,7 @@ from itertools import chain, islice
 from typing import IO, Any
 
 from firmware_bridge.files.documents import Document, Unrecognised
-from firmware_bridge.files.formats import RECORDS
+from firmware_bridge.files.formats import RECORDS, modules
 from firmware_bridge.files.ledger import Ledger
 from firmware_bridge.files.limits import CHUNK, MIB, MOST_DEPTH, MOST_JSON_RECORD_BYTES, MOST_ROWS, over_limit
 from firmware_bridge.files.recording import ReadOptions
@@ -22,9 +22,9 @@ def read_json(document: Document, options: ReadOptions) -> list[Ledger]:
     with document.text() as text:
         records = _Scanner(document.name, text).records()
         first = list(islice(records, SNIFFED))
-        for knows, read in RECORDS:
-            if any(isinstance(record, dict) and knows(record) for _, record in first):
-                return [read(document.name, chain(first, records), options)]
+        for module in modules(RECORDS):
+            if any(isinstance(record, dict) and module.knows(record) for _, record in first):
+                return [module.read(document.name, chain(first, records), options)]
     held = "neither Nightscout entries or treatments nor Tidepool data" if first else "an empty list"
     if first and all(record is None for _, record in first):
         held = f"nothing readable from line {first[0][0]} on"

@@ -12,7 +12,7 @@ from firmware_bridge.errors import InputError
 from firmware_bridge.files.cells import Damaged, number, quoted
 from firmware_bridge.files.dates import Dates, is_stamp
 from firmware_bridge.files.documents import Document, Unrecognised
-from firmware_bridge.files.formats import TABLES
+from firmware_bridge.files.formats import TABLES, modules
 from firmware_bridge.files.layout import Header, Layout, Row
 from firmware_bridge.files.ledger import OTHER, Ledger
 from firmware_bridge.files.recording import ReadOptions
@@ -57,7 +57,7 @@ def read_workbook(document: Document, options: ReadOptions) -> list[Ledger]:
 def _layout(header: Header) -> Layout | None:
     if len(header) < 2 or any(map(is_stamp, header.cells)):
         return None
-    return next(filter(None, (describe(header) for describe in TABLES)), None)
+    return next(filter(None, (module.layout(header) for module in modules(TABLES))), None)
 
 
 def _named(row: Row) -> Row:

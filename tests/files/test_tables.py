@@ -29,6 +29,7 @@ HEADERS = [
     ("DATE", "SGV"),
     ("Zeit", "Glukose"),
     ("Date/Time", "BG"),
+    ("measured_at", "Sensor reading (5 min)"),
 ]
 
 

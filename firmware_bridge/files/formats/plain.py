@@ -1,4 +1,4 @@
-"""The tidy CSV, and any other table whose header names a time and glucose or a treatment."""
+"""Any table whose header names a time and glucose or a treatment."""
 
 import re
 from collections.abc import Iterable
@@ -8,7 +8,6 @@ from firmware_bridge.errors import InputError
 from firmware_bridge.files.cells import words
 from firmware_bridge.files.layout import Entries, Header, Layout, Row, columns
 from firmware_bridge.files.ledger import FINGER_STICK, GLUCOSE, LONG_ACTING, NOT_GRAMS, SCAN, UNKNOWN_INSULIN, Entry
-from firmware_bridge.files.tidy import GLUCOSE_COLUMN
 
 # Patterns for `Header.find`, best first.
 DATE = r"\b(date|datum|day|tag|fecha|data|dato|dia|jour|giorno|pvm)\b"
@@ -18,14 +17,14 @@ STAMP = (
 )
 NOT_TIME = r"zone|offset|birth|geburt|duration|elapsed|since|in range|of week|\btype\b|insulin|glu[ck]"
 GLUCOSE_NAMES = (
-    r"\b(sensor|cgm|sgv|egv|historic)\b.*\b(glu[ck]|mg|mmol)|^(cgm|sgv|egv|sg)( value| reading)?$",
+    r"\b(sensor|cgm|sgv|egv|historic)\b.*\b(glu[ck]|mg|mmol|reading|value)|^(cgm|sgv|egv|sg)( value| reading)?$",
     r"glu[ck]o|gl[iy][ck]emi|sugar|zucker|suiker|socker|sukker|\b(bgl?|bz|gl)\b|^bg ?value",
     r"mg ?dl|mmol",
     r"^(value|reading|level|result|wert|messwert|valeur|valor|valore|waarde)s?$",
 )
 NOT_GLUCOSE = (
-    r"\b(rate|roc|trend|delta|change|direction|units?$|type|time|date|source|status|flag|min|max|input|note)s?\b"
-    r"|(?<!m)\bg l\b|keton|target|alert|alarm|threshold|limit|predict|forecast"
+    r"\b(rate|roc|trend|delta|change|direction|units?$|type|time|date|source|status|flag|input|note)s?\b"
+    r"|(?<!\d )\b(min|max)\b|\bg l\b|keton|target|alert|alarm|threshold|limit|predict|forecast"
 )
 METER, SCANNED = r"finger|meter|strip|calib|manual|\b(smbg|mbg|bgm)\b", r"\bscan"
 NOT_AMOUNT = r"total|gesamt|ratio|type|\btime|board|\b[ic]ob\b|duration"
@@ -56,15 +55,16 @@ def layout(header: Header) -> Layout | None:
         entries = _only_sensor_rows(entries, kind)
     if (person := header.find(r"^(subject|patient|participant|person|user|pt) ?(id)?$")) is not None:
         entries = _only_one_person(entries, person, header.file_name)
-    name = "tidy CSV" if "time" in header.cells and GLUCOSE_COLUMN in header.cells else "plain table"
     utc = any(re.search(r"\b(utc|gmt)\b(?!\s*[-+])", header.cells[c].lower().replace("_", " ")) for c in time)
-    return Layout(name, time, entries, header.unit(glucose), utc=utc, twin_s=0)
+    return Layout("plain table", time, entries, header.unit(glucose), utc=utc, twin_s=0)
 
 
 def _time_columns(header: Header) -> tuple[int, ...]:
     whole = header.find(STAMP, f"{DATE}.*{CLOCK}", but=NOT_TIME)
     date = header.find(DATE.replace("|day|tag", ""), DATE, but=NOT_TIME)
     clock = header.find(CLOCK, but=NOT_TIME)
+    if date is None and clock is None:
+        clock = header.find(r"(measured|recorded|created|taken) (at|on)$")
     found = [whole] if whole is not None else [date, clock]
     return tuple(column for column in found if column is not None)
 

@@ -17,7 +17,11 @@ MOST_UOM_BOLUS = 60  # above it is one long-acting dose that was logged as a bol
 UOM_BIN_S = 900
 
 
-def azt1d(header: Header) -> Layout | None:
+def layout(header: Header) -> Layout | None:
+    return _azt1d(header) or _uom(header) or _brist1d(header)
+
+
+def _azt1d(header: Header) -> Layout | None:
     time, glucose, basal = map(header.find, ("^event ?date ?time$", "^cgm$|^readings cgm bgm$", "^basal$"))
     bolus = header.find("^total ?bolus ?insulin ?delivered$")
     if time is None or bolus is None:
@@ -33,7 +37,7 @@ def azt1d(header: Header) -> Layout | None:
     return Layout("AZT1D", (time,), entries, "mgdl", twin_s=0, rules=_clean)
 
 
-def uom(header: Header) -> Layout | None:
+def _uom(header: Header) -> Layout | None:
     """A file for each kind of data. The dates are day first, though the set's notes say otherwise."""
     time = header.find("^(bg|meal|bolus|basal|activity) ts$")
     if time is None:
@@ -58,7 +62,7 @@ def uom(header: Header) -> Layout | None:
     )
 
 
-def brist1d(header: Header) -> Layout | None:
+def _brist1d(header: Header) -> Layout | None:
     """Glucose only: the set's own `insulin` column adds basal and bolus together."""
     if header.names[:4] == ["timestamp", "bg", "insulin", "carbs"] and "device" in header.names:
         return Layout("BrisT1D", (0,), columns({1: GLUCOSE}), "mmol", twin_s=0, rules=_clean)
