@@ -8,7 +8,7 @@ Makes this machine an edgepred receiver that starts at boot. Run it again to upg
 
   sudo deploy/install.sh --source ble --web 0.0.0.0:8080 --gpio
 
-  --source SOURCE   ble (the default), ble:ADDRESS, serial, serial:PORT, demo or an http(s):// address
+  --source SOURCE   ble (the default), ble:ADDRESS, serial, serial:PORT or an http(s):// address
   --web ADDRESS     serve the wearer's page; 0.0.0.0:8080 opens it to the home network, behind a token
   --gpio            a buzzer, an LED and a button are wired as in hardware.md
   --uninstall       remove the program and the service, and keep settings and data

@@ -14,9 +14,8 @@ from firmware_bridge.errors import InputError
 from model_build.dataset import Examples
 from model_build.trained import load_trained
 from quantization.calibrate import Tensors, choose_windows
+from quantization.flatbuffer import with_card
 from quantization.gate import Comparison, compare
-
-BATCH = 2048
 
 
 @dataclass(frozen=True)
@@ -40,37 +39,22 @@ def quantize(folder: str | os.PathLike[str], precision: Precision = "int8") -> Q
     trained.refuse_if_not_for_device()
     from quantization.convert import convert  # TensorFlow takes seconds to load: refuse first
 
-    network, inputs = trained.network(batch_size=None), trained.calibration.inputs
-    calibration = choose_windows(inputs, float_outputs(network, inputs))
-    data = convert(trained.network(batch_size=1), trained.card, calibration, precision)
-    return judge(data, network, trained.held_out)
+    inputs = trained.calibration.inputs
+    outputs = trained.outputs(inputs)
+    if not all(np.isfinite(tensor).all() for tensor in outputs.values()):
+        raise InputError(f"{folder}: the network's outputs are not numbers. Train it again at a lower learning rate.")
+    data = convert(trained.network(batch_size=1), trained.card, choose_windows(inputs, outputs), precision)
 
-
-def judge(data: bytes, network: Any, held_out: Examples) -> Quantized:
-    """Runs the file as the device would and the float `network` on windows that neither has seen."""
-    from quantization.flatbuffer import with_card
-
-    model = parse_model(data)
-    decode, last = Decoder(model.card), held_out.last[:, None]
-    before = decode({name: out.astype(float) for name, out in float_outputs(network, held_out.inputs).items()}, last)
-    after = decode(_device_outputs(model, held_out.inputs), last)
-    comparison = compare(held_out, model.card.horizons_min, before, after)
+    model, held_out = parse_model(data), trained.held_out
+    after = Decoder(model.card)(_device_outputs(model, held_out.inputs), held_out.last[:, None])
+    comparison = compare(held_out, model.card.horizons_min, trained.estimate(held_out), after)
     verdict = {"passed": not comparison.failures, "failures": comparison.failures, "notes": comparison.notes}
     card = replace(model.card, gate=verdict, accuracy=_accuracy(comparison, held_out))
     return Quantized(with_card(data, card), card, comparison)
 
 
-def float_outputs(network: Any, inputs: Tensors) -> Tensors:
-    """`network` takes a batch of any size."""
-    starts = range(0, len(inputs["window"]), BATCH)
-    batches = [network({name: x[at : at + BATCH] for name, x in inputs.items()}, training=False) for at in starts]
-    outputs = {head: np.concatenate([batch[head] for batch in batches]) for head in batches[0]}
-    if not all(np.isfinite(tensor).all() for tensor in outputs.values()):
-        raise InputError("the float network gives outputs that are not numbers. Train it again at a lower rate.")
-    return outputs
-
-
 def _device_outputs(model: Model, inputs: Tensors) -> dict[str, Floats]:
+    """One window at a time, by the device's own code."""
     windows = inputs["window"].astype(float)
     contexts = inputs.get("context", np.empty((len(windows), 0))).astype(float)
     rows = [model.network(window, context) for window, context in zip(windows, contexts, strict=True)]

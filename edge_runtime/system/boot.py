@@ -45,7 +45,11 @@ def check(path: Path, config: Path, new_secret: Path | None = None) -> Settings:
     try:
         if not settings.source:
             raise InputError('source is not set. Write, for example: source = "ble"')
-        open_source(settings.source, secret_file=new_secret if new_secret and secret == config / SECRET else secret)
+        if new_secret and secret == config / SECRET:
+            secret = new_secret
+        if open_source(settings.source, secret_file=secret).origin != "live":
+            # They would end, and a state folder that they have used takes no live readings afterwards.
+            raise InputError("the service needs a live source. Try the demo with: edgepred run --source demo")
         if settings.web:
             Address.parse(settings.web)
     except (InputError, OSError) as error:

@@ -45,6 +45,7 @@ def test_settings_and_secret_are_moved_off_the_partition(folders, name, encoding
         ('units = "mmol"', "source is not set"),
         ('source = "bluetooth"', "unknown source"),
         ('source = "ble"\nweb = "yes"', "no address for the page"),
+        ('source = "demo"', "live source"),
         (WITH_SECRET, "secret file"),
     ],
 )

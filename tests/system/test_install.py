@@ -12,7 +12,8 @@ import sys
 import pytest
 
 from edge_runtime.receiver.settings import load_settings
-from tests.support import ROOT, program
+from edgepred.cli import COMMANDS, main
+from tests.support import EDGEPRED, ROOT, program
 
 DEPLOY = ROOT / "deploy"
 UNIT = "etc/systemd/system/edgepred.service"
@@ -32,6 +33,24 @@ def scratch_root(path, release="trixie"):
         (path / folder).mkdir(parents=True)
     (path / "etc/os-release").write_text(f"ID=debian\nVERSION_CODENAME={release}\n")
     return path
+
+
+@pytest.fixture
+def service():
+    """The address of a simulated Nightscout."""
+    command = [*EDGEPRED, "simulate", "nightscout", "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as simulator:
+        yield simulator.stdout.readline().strip()
+        simulator.terminate()
+
+
+def test_the_launcher_knows_every_command_that_needs_the_state_folder():
+    def needs_state(command):
+        parts = getattr(command, "commands", {}).values()
+        return any(option.envvar == "EDGEPRED_STATE" for option in command.params) or any(map(needs_state, parts))
+
+    listed = re.search(r"^(.*)\) ;;$", (DEPLOY / "launcher.sh").read_text(), re.MULTILINE)[1].split(" | ")
+    assert {"status"} < {name for name in COMMANDS if needs_state(main.get_command(None, name))} <= set(listed)
 
 
 def test_the_scripts_pass_shellcheck():
@@ -56,7 +75,7 @@ def test_an_unsupported_system_is_told_what_to_flash(tmp_path, release, architec
 
 
 @pytest.mark.timeout(900)
-def test_from_a_fresh_system_to_a_receiver_and_back(tmp_path_factory):
+def test_from_a_fresh_system_to_a_receiver_and_back(tmp_path_factory, service):
     program("systemd-sysusers")
     if os.geteuid():
         pytest.skip("only root can give files to the service's user")
@@ -67,7 +86,7 @@ def test_from_a_fresh_system_to_a_receiver_and_back(tmp_path_factory):
         root / "usr/local/bin/edgepred",
     )
 
-    done = install(root, "--source=demo", "--web", "0.0.0.0:8080", "--gpio")
+    done = install(root, "--source=serial", "--web", "0.0.0.0:8080", "--gpio")
     assert done.returncode == 0, done.stderr
     assert re.search(r"http://\S+:8080/\S{20}", done.stdout)
     assert load_settings(settings).outputs.buzzer_pin == 18
@@ -80,7 +99,7 @@ def test_from_a_fresh_system_to_a_receiver_and_back(tmp_path_factory):
     assert {path.stat().st_uid for path in state.iterdir()} == {owner.st_uid}
     assert (settings.stat().st_gid, settings.stat().st_mode & 0o777) == (owner.st_gid, 0o640)
 
-    (root / "boot/firmware/edgepred.toml").write_text('source = "demo"\nunits = "mmol"\n')
+    (root / "boot/firmware/edgepred.toml").write_text(f'source = "{service}"\nunits = "mmol"\n')
     start_as_the_unit_says(root, launcher)
     assert load_settings(settings).units == "mmol"
     history = run(launcher, "history").stdout
@@ -91,7 +110,7 @@ def test_from_a_fresh_system_to_a_receiver_and_back(tmp_path_factory):
 
     again = install(root, "--source", "ble")
     assert again.returncode == 0 and "Kept" in again.stdout, again.stderr
-    assert load_settings(settings).source == "demo" and run(launcher, "history").stdout == history
+    assert load_settings(settings).source == service and run(launcher, "history").stdout == history
     assert sorted(path.name for path in (root / "opt/edgepred").iterdir()) == ["b", "current"]
     assert (root / "etc/passwd").read_text().count("edgepred:x") == 1
 
@@ -122,8 +141,8 @@ def start_as_the_unit_says(root, launcher):
                 for message in (b"READY=1", b"WATCHDOG=1"):
                     while message not in manager.recv(4096):
                         pass
-                assert json.loads(receiver.stdout.readline())["simulated"]
-                assert "demo" in run(launcher, "status").stdout
+                assert any(json.loads(line)["glucose"] for line in receiver.stdout)
+                assert "127.0.0.1" in run(launcher, "status").stdout
             finally:
                 receiver.terminate()
     assert receiver.returncode == 0
