@@ -57,6 +57,8 @@ class Commands(click.Group):
             formatter.write_dl([(name, summary) for name, (_, summary) in COMMANDS.items()])
 
     def invoke(self, ctx: click.Context) -> Any:
+        # Before numpy loads. Our matrices are small: more threads only cost memory, and stall on a busy machine.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         try:
             super().invoke(ctx)
             sys.stdout.flush()

@@ -7,16 +7,21 @@ import numpy as np
 
 from edge_runtime.forecast import snapshot
 from edge_runtime.forecast.alerts import Limits, foreseen, measured
+from edge_runtime.forecast.learner import Learner, Lessons
 from edge_runtime.forecast.line import Forecast, Line
 from edge_runtime.forecast.past import Past
 from edge_runtime.forecast.silence import Silence
 from edge_runtime.model.card import Sensitivity
 from edge_runtime.model.load import Model
+from firmware_bridge.errors import InputError
 from firmware_bridge.events import ClockSet, Event, Reading, SensorError, Tick
+
+SENSOR_AT_FAULT = {"warming_up", "jump", "stuck"}  # the first follows a sensor change
 
 
 @dataclass
 class _State:
+    lessons: Lessons | None
     past: Past = field(default_factory=Past)
     silence: Silence = field(default_factory=Silence)
 
@@ -32,9 +37,12 @@ class Forecaster:
         sensitivity: Sensitivity = "normal",
         limits: Limits = Limits(),  # noqa: B008 (frozen)
     ) -> None:
-        self._model, self._learning = model, learning
+        if model and sensitivity not in model.card.alerts.p_low:
+            raise InputError(f"the sensitivity is low, normal or high, not {sensitivity!r}")
         self.sensitivity, self.limits = sensitivity, limits
-        self._state = _State()
+        self._model, self._learning = model, learning
+        self._state = _State(None)
+        self._start_learner(None)
 
     def feed(self, event: Event) -> Line | None:
         """A line for the newest reading, a sensor's fault, or a tick that finds the readings overdue."""
@@ -48,47 +56,67 @@ class Forecaster:
             case Tick():
                 return silence.tick(event, past.window.spacing_s)
             case SensorError():
+                self._distrust(event.instant)
                 return silence.fault(event)
             case ClockSet():
+                self._distrust(-math.inf)
                 silence.shift(event.step_s)
         return None
 
     def snapshot(self) -> bytes:
+        """All its state, in a bounded size. It is health data."""
         return snapshot.pack(self._state, self._fingerprint)
 
     def restore(self, saved: bytes) -> None:
         """Raises InputError, and changes nothing, if `saved` is damaged or of another model or version."""
-        self._state = snapshot.unpack(saved, _State(), self._fingerprint)
+        self._state = snapshot.unpack(saved, _State(self._state.lessons), self._fingerprint)
+        self._start_learner(self._state.lessons)
 
     def reset_learning(self) -> None:
         """Forgets what it learned from its own errors."""
+        self._start_learner(None)
 
     @property
     def _fingerprint(self) -> str:
         return self._model.fingerprint if self._model else ""
 
+    def _start_learner(self, lessons: Lessons | None) -> None:
+        """With learning off, what was learned is kept but neither used nor added to."""
+        learner = Learner(self._model, lessons) if self._model and Learner.suits(self._model) else None
+        self._state.lessons = learner.lessons if learner else None
+        self._learner = learner if self._learning else None
+
+    def _distrust(self, instant: float) -> None:
+        if self._learner:
+            self._learner.distrust(instant)
+
     def _line(self, reading: Reading) -> Line:
-        model, past, glucose = self._model, self._state.past, float(reading.glucose_mgdl)
+        model, past, glucose = self._model, self._state.past, round(float(reading.glucose_mgdl), 1)
         status = model.features.status(past, reading) if model else "no_model"
         alerts = measured(glucose, reading.limit, self.limits)
         trend = None if reading.limit else past.window.trend()
-        line = Line(reading.time, round(glucose, 1), status, alerts=alerts, limit=reading.limit, trend=trend)
-        if model and status == "ok":
+        line = Line(reading.time, glucose, status, None, None, alerts, reading.limit, trend)
+        if status in SENSOR_AT_FAULT:
+            self._distrust(past.window.instants[-1])
+        elif model and status == "ok":
             try:
-                line.forecast, line.p_low = self._forecast(model, glucose)
-                line.alerts += foreseen(
-                    glucose, line.forecast, line.p_low, model.card.alerts, self.sensitivity, self.limits
-                )
+                line.forecast, line.p_low = self._forecast(model)
             except (RuntimeError, ValueError):
                 line.status = "no_model"
+            else:
+                rule = model.card.alerts
+                line.alerts += foreseen(glucose, line.forecast, line.p_low, rule, self.sensitivity, self.limits)
         return line
 
-    def _forecast(self, model: Model, glucose: float) -> tuple[Forecast, float | None]:
-        estimate = model.estimate(*model.features(self._state.past), glucose)
-        mean, low, high = estimate.bounded()
-        rows = (np.rint(np.array([mean] if low is None else [mean, low, high]) * 10) / 10).tolist()
-        if math.isnan(sum(rows[-1])):
+    def _forecast(self, model: Model) -> tuple[Forecast, float | None]:
+        readings = self._state.past.window
+        window, context = model.features(self._state.past)
+        estimate = model.estimate(window, context, readings.values[-1])
+        if self._learner:
+            estimate = self._learner.adjust(estimate, window, context, readings)
+        mean, *band = (np.rint(estimate.curves() * 10) / 10).tolist()
+        chance = None if estimate.low_logit is None else 0.5 + 0.5 * math.tanh(estimate.low_logit.item() / 2)
+        if math.isnan(sum(mean) + sum(map(sum, band)) + (chance or 0.0)):
             raise ValueError("the model gave no number")
-        p_low = estimate.p_low
-        band = rows[1:] or [None, None]
-        return Forecast(model.card.horizons_min, rows[0], *band), None if p_low is None else round(float(p_low), 3)
+        low, high = band or (None, None)
+        return Forecast(model.card.horizons_min, mean, low, high), chance and round(chance, 3)

@@ -1,5 +1,6 @@
 """The last day's carbs, insulin and steps."""
 
+import math
 from bisect import bisect_left, bisect_right, insort
 from dataclasses import dataclass, field
 from operator import itemgetter
@@ -25,6 +26,8 @@ class Treatments:
     def add(self, treatment: Treatment) -> None:
         """One with the id, time and kind of an earlier one replaces it; without an id, each counts."""
         entries, instant = self.entries[treatment.kind], treatment.instant
+        if not 0 <= treatment.amount < math.inf:
+            return
         if treatment.id:
             same_time = slice(bisect_left(entries, instant, key=_instant), bisect_right(entries, instant, key=_instant))
             entries[same_time] = [entry for entry in entries[same_time] if entry[2] != treatment.id]

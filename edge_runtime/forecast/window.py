@@ -85,6 +85,11 @@ class Window:
         first = self._first_covering(since)
         return np.array(self.instants[first:]), np.array(self.values[first:])
 
+    def since(self, instant: float) -> tuple[Floats, Floats]:
+        """The instants and values of all readings from then on, whatever breaks lie between."""
+        first = bisect_left(self.instants, instant)
+        return np.array(self.instants[first:]), np.array(self.values[first:])
+
     def trend(self) -> float | None:
         """mg/dL per minute, never drawn across a break."""
         first = self._first_covering(self.instants[-1] - TREND_S + JITTER_S)

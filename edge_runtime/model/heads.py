@@ -32,12 +32,15 @@ class Estimate(NamedTuple):
     low_logit: Floats | None
     hidden: Floats | None
 
+    def curves(self) -> Floats:
+        """The mean, then the 90% interval's low and high edges if it has any, all within what glucose can be."""
+        mean = self.mean
+        curves = [mean] if self.below is None or self.above is None else [mean, mean - self.below, mean + self.above]
+        return np.minimum(np.maximum(curves, FLOOR_MGDL), CEILING_MGDL)
+
     def bounded(self) -> tuple[Floats, Floats | None, Floats | None]:
-        """The mean and the 90% interval's low and high edges, all within what glucose can be."""
-        mean = np.minimum(np.maximum(self.mean, FLOOR_MGDL), CEILING_MGDL)
-        if self.below is None or self.above is None:
-            return mean, None, None
-        return mean, np.maximum(mean - self.below, FLOOR_MGDL), np.minimum(mean + self.above, CEILING_MGDL)
+        mean, low, high, *_ = *self.curves(), None, None
+        return mean, low, high
 
     @property
     def p_low(self) -> Floats | None:

@@ -1,0 +1,41 @@
+"""A ridge regression from the network's view of a moment to the error that it tends to make there, for this person."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge_runtime.arrays import Floats
+
+MEMORY_ROWS = 90 * 288  # a row stands for 5 minutes
+TRIAL_MEMORY_ROWS = 7 * 288
+WORST_LESSON = 3.0  # errors are in units of the typical change, and count as this at most
+
+
+@dataclass
+class Correction:
+    gram: Floats
+    moments: Floats
+    weights: Floats
+    rows: float = 0.0
+    gain: float = 0.0  # the squared error that the correction saved lately, on forecasts made before it was taught them
+
+    @staticmethod
+    def blank(features: int, horizons: int) -> "Correction":
+        return Correction(np.zeros((features, features), np.float32), *np.zeros((2, features, horizons)))
+
+    @property
+    def pays(self) -> bool:
+        return self.gain >= 0
+
+    def learn(self, features: Floats, errors: Floats, offered: Floats, weight: float, penalty: Floats) -> None:
+        """`errors` are the uncorrected ones, NaN where no reading came; `offered` is what this had made of each."""
+        errors, rows = np.clip(errors, -WORST_LESSON, WORST_LESSON), weight * len(features)
+        saved = float(np.nansum(errors**2 - (errors - offered) ** 2))
+        self.gain = self.gain * (1 - rows / TRIAL_MEMORY_ROWS) + weight * saved
+
+        errors = np.where(np.isnan(errors), offered, errors)  # a missing target then pulls neither way
+        fading, weighted = 1 - rows / MEMORY_ROWS, weight * features.T
+        self.rows = self.rows * fading + rows
+        self.gram = (self.gram * fading + weighted @ features).astype(np.float32)
+        self.moments = self.moments * fading + weighted @ errors
+        self.weights = np.linalg.solve(self.gram + np.diag(penalty), self.moments)
