@@ -95,7 +95,9 @@ def _score(readings: Floats, band: tuple[Floats, Floats | None, Floats | None], 
     mean, low, high = band
     rmse, shares = metrics.rmse(readings, mean[place]), grids.zone_shares(grids.clarke(readings, mean[place]))
     assert rmse is not None and shares is not None
-    coverage = None if low is None or high is None else metrics.coverage(readings, low[place], high[place])
+    coverage = None
+    if low is not None and high is not None:
+        coverage = metrics.coverage(*(part.astype(float) for part in (readings, low[place], high[place])))
     zones = {zone: 100 * share for zone, share in shares.items()}
     return Score(rmse, zones, None if coverage is None else 100 * coverage)
 

@@ -1,7 +1,7 @@
 """A trained folder to a model file: calibrate, convert, compare, and write the verdict on the card."""
 
-import os
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,7 @@ class Quantized:
         return not self.failures
 
 
-def quantize(folder: str | os.PathLike[str], precision: Precision = "int8") -> Quantized:
+def quantize(folder: Path | str, precision: Precision = "int8") -> Quantized:
     """Prints and writes nothing. A model that failed the gate is returned too, and says so on its card."""
     trained = load_trained(folder)
     trained.refuse_if_not_for_device()
