@@ -4,6 +4,7 @@ import fcntl
 import json
 import os
 import random
+import shutil
 import signal
 import socket
 import subprocess
@@ -70,6 +71,19 @@ def test_a_replay_in_two_sittings_prints_the_lines_of_predict(tmp_path, words):
     assert (first + replay(path, "--state", state, *words).stdout).splitlines() == predicted(path, *words)
 
 
+def test_learning_is_kept_until_it_is_reset_and_the_reset_is_kept_too(tmp_path):
+    def bands(state, days, *words):
+        result = replay(recording(tmp_path / "days.csv", days), "--state", tmp_path / state, *words)
+        return [json.loads(line)["forecast"] for line in result.stdout.splitlines()]
+
+    bands("kept", 5)
+    for copy in ("reset", "reset and restarted"):
+        shutil.copytree(tmp_path / "kept", tmp_path / copy)
+    reset = bands("reset", 5.1, "--reset-learning")
+    assert bands("reset and restarted", 5.05, "--reset-learning") + bands("reset and restarted", 5.1) == reset
+    assert bands("kept", 5.1)[0] != reset[0]
+
+
 @pytest.mark.parametrize("kills", [5, pytest.param(100, marks=[pytest.mark.soak, pytest.mark.timeout(1800)])])
 def test_sigkill_loses_no_printed_reading_and_stores_none_twice(tmp_path, kills):
     path, state, chance, printed = recording(tmp_path / "days.csv", kills), tmp_path / "state", random.Random(1), []
@@ -86,7 +100,7 @@ def test_sigkill_loses_no_printed_reading_and_stores_none_twice(tmp_path, kills)
     assert [row["time"] for row in exported(state) if row["glucose_mgdl"]] == list(expected)
     assert edgepred("history", "--state", state).stdout == path.read_text()
     assert len({line["time"] for line in printed}) == len(printed) >= len(expected) - kills
-    assert all(line == expected[line["time"]] for line in printed)
+    assert [line for line in printed if line != expected[line["time"]]][:1] == []
 
 
 def test_a_night_with_the_running_receiver(tmp_path, service):
