@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from edge_runtime.evaluation.targets import LOW_CHANCE_MIN, LOW_MGDL, low_follows, nearest_value
+from edge_runtime.evaluation.targets import LOW_CHANCE_MIN, LOW_MGDL, low_follows, nearest_value, spacing_s
 from edge_runtime.forecast.examples import Origins, origins
 from edge_runtime.forecast.published import TREATMENT_OF
 from edge_runtime.model.card import Inputs, Scaled
@@ -23,6 +23,7 @@ from model_build.storage import Arrays
 HELD_OUT_WINDOWS = 20_000
 FEWEST_WINDOWS = {"training": 100, "validation": 50}
 TREND_MIN = 15
+FREQUENT_S = 420
 COLUMNS = ("targets", "last", "low", "trend", "person", "instants")
 
 
@@ -78,6 +79,11 @@ class Person:
     def logged(self) -> set[str]:
         return {event.kind for event in self.events if isinstance(event, Treatment) and event.amount}
 
+    @property
+    def is_frequent(self) -> bool:
+        """Whether the sensor reports often enough to give a target at every 5-minute step."""
+        return spacing_s(self.readings[0]) < FREQUENT_S
+
     @cached_property
     def digest(self) -> str:
         treatments = [(event.instant, event.amount) for event in self.events if isinstance(event, Treatment)]
@@ -128,13 +134,15 @@ def split(recipe: Recipe, people: Sequence[Person], validation: Sequence[Person]
         train, held = train[train.instants < cut - reach_s], held[held.instants >= cut].at_most(HELD_OUT_WINDOWS)
         words = f"by time, as there is one person: the last {recipe.data.validation_share:.0%} is for validation"
 
-    for use, part in (("training", train), ("validation", held)):
-        count, fewest = np.isfinite(part.targets[:, -1]).sum(), math.ceil(FEWEST_WINDOWS[use] / recipe.data.stride)
-        if count < fewest:
-            raise InputError(
-                f"too little data for {recipe.name}: {count} {use} windows have a reading {recipe.outputs.horizon_min} "
-                f"minutes later, and {fewest} must (split {words}). Give longer recordings, or more of them."
-            )
+    horizons = list(enumerate(recipe.minutes))[::-1]
+    for use, part, checked in (("training", train, horizons), ("validation", held, horizons[:1])):
+        fewest = math.ceil(FEWEST_WINDOWS[use] / recipe.data.stride)
+        for column, minutes in checked:
+            if (count := np.isfinite(part.targets[:, column]).sum()) < fewest:
+                raise InputError(
+                    f"too little data for {recipe.name}: {count} {use} windows have a reading {minutes} minutes later, "
+                    f"and {fewest} must (split {words}). Give more recordings from a 5-minute sensor, or longer ones."
+                )
     return Split(train, held, words)
 
 
@@ -170,28 +178,34 @@ def scaled(part: Examples, inputs: Inputs) -> Examples:
 
 
 def _with_targets(rows: Origins, times: np.ndarray, glucose: np.ndarray, minutes: Sequence[int], who: int) -> Examples:
-    def later(ahead_min: Any) -> np.ndarray:
-        return nearest_value(times, glucose, np.add.outer(rows.instants, 60.0 * np.asarray(ahead_min)))
+    instants = rows.instants.astype(float)
 
-    low = nearest_value(times, low_follows(times, glucose).astype(float), rows.instants)
+    def later(ahead_min: Any) -> np.ndarray:
+        return nearest_value(times, glucose, np.add.outer(instants, 60.0 * np.asarray(ahead_min)))
+
+    low = nearest_value(times, low_follows(times, glucose).astype(float), instants)
     low[(rows.last_mgdl < LOW_MGDL) | np.isnan(later(LOW_CHANCE_MIN))] = np.nan
     trend = np.nan_to_num(rows.last_mgdl - later(-TREND_MIN)) / TREND_MIN
     inputs = {"window": rows.window} | ({"context": rows.context} if rows.context.shape[1] else {})
     targets = later(minutes).astype(np.float32)
-    found = Examples(inputs, targets, rows.last_mgdl, low, trend, np.full(len(low), who), rows.instants)
+    found = Examples(inputs, targets, rows.last_mgdl, low, trend, np.full(len(low), who), instants)
     return found[np.isfinite(targets).any(axis=1)]
 
 
 def _hold_out(recipe: Recipe, people: Sequence[Person]) -> tuple[list[Person], list[Person]]:
-    """The same people whatever the seed or the files' names, and never the last who logs what a channel needs."""
+    """The same people whatever the seed or the files' names.
+
+    Training keeps someone who logs what each channel needs, and each side gets a 5-minute sensor if there are two.
+    """
     needed = {TREATMENT_OF[channel] for channel in recipe.inputs.channels if channel in TREATMENT_OF}
-    train, held = list(people), list[Person]()
-    for person in sorted(people, key=lambda person: person.digest):
+    order = sorted(people, key=lambda person: person.digest)
+    frequent = [person for person in order if person.is_frequent]
+    train, wanted = list(people), max(1, round(recipe.data.validation_share * len(people)))
+    for person in (*frequent[:1], *order):
         others = [other for other in train if other is not person]
-        wanted = len(held) < max(1, round(recipe.data.validation_share * len(people)))
-        if wanted and needed <= {kind for other in others for kind in other.logged}:
+        keeps_sensor = not frequent or any(other in frequent for other in others)
+        if len(people) - len(others) <= wanted and keeps_sensor and needed <= {k for o in others for k in o.logged}:
             train = others
-            held.append(person)
-    if not held:
-        raise InputError(f"each person is the only one to log one of {sorted(needed)}, so none can be for validation")
-    return train, held
+    if len(train) == len(people):
+        raise InputError(f"{recipe.name}: nobody can be spared for validation, as each logs what no other does")
+    return train, [person for person in order if person not in train]

@@ -60,7 +60,7 @@ def _dotted(table: object) -> Table:
     """`network.units` means the same with or without quotes around it."""
     if not isinstance(table, dict):
         raise InputError("set and grid must be tables")
-    dotted = {}
+    dotted: Table = {}
     for section, value in table.items():
         dotted |= {f"{section}.{key}": v for key, v in value.items()} if isinstance(value, dict) else {section: value}
     return dotted

@@ -18,8 +18,8 @@ BUDGETS = {
     "carrillo-id20-ph45": 100,
     "carrillo-id50": 250,
     "carrillo-id50-ph5": 150,
-    "martinsson-gmse": 500,
-    "rabby": 300,
+    "martinsson-gmse": 350,
+    "rabby": 200,
     "ridge": 0,
     "wang": 300,
 }

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from benchmarks.papers.jobs import Job
-from edge_runtime.evaluation.targets import spacing_s
 from edge_runtime.model.card import Precision
 from firmware_bridge.errors import InputError
 from model_build.dataset import HELD_OUT_WINDOWS, Person, examples, scaled
@@ -42,7 +41,7 @@ class Data:
     @cached_property
     def unseen(self) -> list[Person]:
         """The papers' sensors all report every 5 minutes."""
-        people = [p for p in people_in([self.folder / "validation"]) if 240 < spacing_s(p.readings[0]) < 420]
+        people = [p for p in people_in([self.folder / "validation"]) if p.is_frequent]
         if not people:
             raise InputError(f"{self.folder / 'validation'}: no recording has a reading every 5 minutes")
         return people
@@ -86,7 +85,7 @@ def square_waves() -> dict[str, Any]:
 
 def _convert(model: Trained, path: Path) -> dict[str, Any]:
     """Full int8 first. 16-bit activations are tried only if the gate refuses that."""
-    files = {}
+    files: dict[str, Any] = {}
     for precision in PRECISIONS:
         result = quantize(model.folder, precision)
         furthest = [row for row in result.comparison.rows if row.subset == "all"][-1]

@@ -1,6 +1,6 @@
 """`edgepred train`."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -37,7 +37,7 @@ set_option = click.option(
 )
 
 
-def list_option(what: str) -> Any:
+def list_option(what: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
     def show(context: click.Context, _option: click.Parameter, wanted: bool) -> None:
         if wanted:
             require_training_stack()

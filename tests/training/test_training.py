@@ -12,10 +12,12 @@ from edge_runtime.forecast.forecaster import Forecaster
 from edge_runtime.model.load import parse_model
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Reading
-from model_build import fit
 from model_build.assembly import draft_card
+from model_build.augment import thin
+from model_build.backend import keras
 from model_build.catalogue import RECIPES, summaries
 from model_build.dataset import Person, examples, scaled, split
+from model_build.fit import fit
 from model_build.recipe import load_recipe
 from model_build.storage import read_arrays
 from model_build.trained import load_trained
@@ -45,6 +47,15 @@ def test_one_person_is_split_by_time_with_nothing_across_the_cut(people):
     parts = split(tiny(), people[:1])
     assert "by time" in parts.words
     assert parts.train.instants.max() + 30 * 60 < parts.validation.instants.min() - 55 * 60
+
+
+def test_each_side_gets_a_five_minute_sensor_and_slow_ones_alone_cannot_train_a_path(people):
+    recipe, slow = load_recipe("wang-cnn"), [Person("slow", thin(person.events)) for person in people]
+    for pair in ([0, 1], [0, 2], [1, 2]):
+        parts = split(recipe, [*slow, *(people[at] for at in pair)])
+        assert np.isfinite(parts.train.targets[:, 0]).any() and np.isfinite(parts.validation.targets[:, 0]).any()
+    with pytest.raises(InputError, match="0 training windows have a reading 25 minutes later"):
+        split(recipe, slow)
 
 
 def test_targets_are_raw_readings_whatever_the_inputs(people):
@@ -93,17 +104,16 @@ def test_a_resumed_run_ends_as_an_unbroken_one_and_the_seed_matters(people, tmp_
 
 def test_early_stopping_keeps_the_best_epoch():
     """Validation wants the opposite of training, so every epoch is worse than the first."""
-    network = fit.keras.Sequential([fit.keras.Input((1,)), fit.keras.layers.Dense(1, kernel_initializer="zeros")])
-    window = fit.keras.Input((1,))
-    network = fit.keras.Model({"window": window}, network(window))
+    window = keras.Input((1,), name="window")
+    network = keras.Model({"window": window}, keras.layers.Dense(1, kernel_initializer="zeros")(window))
     ones = np.ones((64, 1), np.float32)
     train_pairs, validation = (({"window": ones}, {"target": sign * ones}) for sign in (1, -1))
     plan = replace(tiny().training, patience=3, average=0.0)
 
     def loss(output, labels):
-        return fit.keras.ops.mean((output - labels["target"]) ** 2)
+        return keras.ops.mean((output - labels["target"]) ** 2)
 
-    fitted = fit.fit(network, loss, train_pairs, validation, plan, None)
+    fitted = fit(network, loss, train_pairs, validation, plan, None)
     assert len(fitted.losses) == 4 and fitted.losses == sorted(set(fitted.losses))
     assert float(loss(network(validation[0]), validation[1])) == pytest.approx(fitted.losses[0])
 
