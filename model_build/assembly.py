@@ -6,10 +6,11 @@ from typing import Any, cast
 import numpy as np
 
 from edge_runtime.model.card import AlertRule, Card, Scaled
+from edge_runtime.model.heads import LOW_MGDL, LOW_WITHIN_MIN
 from firmware_bridge.errors import InputError
 from model_build.backend import keras
 from model_build.dataset import Examples, unscaled_inputs
-from model_build.losses import Tensor, Tensors, low_chance, mean_where
+from model_build.losses import NEARBY_LIMITS_MGDL, Tensor, Tensors, low_chance, mean_where, nearby_limits
 from model_build.recipe import MEAN_HEADS, OTHER_HEADS, Recipe
 from model_build.storage import Arrays
 
@@ -51,21 +52,35 @@ def labels(card: Card, part: Examples) -> Arrays:
     """What the losses compare with. Missing targets are zeros, and `known` masks them."""
     mean = card.heads[0]
     origin = mean.offset + (part.last[:, None] if mean.name == "change" else 0.0)
+    soon = part.targets[:, np.flatnonzero(np.array(card.horizons_min) <= LOW_WITHIN_MIN), None]
+    # The chance of a low is not scored during one, but it is shown, so it is taught there too.
+    during_a_low = (part.last < LOW_MGDL) & np.isfinite(soon).any(axis=(1, 2))
+    low = np.where(during_a_low, (soon < LOW_MGDL).any(axis=(1, 2)), part.low)[:, None]
     arrays = {
         "target": (part.targets - origin) / np.array(mean.scale),
         "mgdl": part.targets,
         "scale": np.broadcast_to(mean.scale, part.targets.shape),
         "known": np.isfinite(part.targets),
-        "low": part.low[:, None],
-        "low_known": np.isfinite(part.low[:, None]),
+        "low": low,
+        "low_known": np.isfinite(low),
+        "under": (soon < NEARBY_LIMITS_MGDL).any(axis=1),
+        "under_known": np.isfinite(soon).any(axis=1) & (part.last[:, None] >= NEARBY_LIMITS_MGDL),
     }
     return {name: np.nan_to_num(array.astype(np.float32)) for name, array in arrays.items()}
 
 
 def total_loss(recipe: Recipe, outputs: Tensors, truth: Tensors) -> Tensor:
-    loss = mean_where(truth["known"], recipe.loss(outputs | {"mean": outputs[recipe.mean_head]}, truth))
+    def error(mean: Tensor) -> Tensor:
+        return mean_where(truth["known"], recipe.loss(outputs | {"mean": mean}, truth))
+
+    plan, mean = recipe.training, outputs[recipe.mean_head]
+    loss = error(mean)
+    if plan.personal_share:
+        loss += plan.personal_share * (error(mean + outputs["personal"]) - loss)
     if "low_logit" in outputs:
         loss += recipe.outputs.low_weight * mean_where(truth["low_known"], low_chance(outputs, truth))
+        if plan.nearby_limits_weight:
+            loss += plan.nearby_limits_weight * mean_where(truth["under_known"], nearby_limits(outputs, truth))
     return loss
 
 

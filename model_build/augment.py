@@ -1,11 +1,15 @@
-"""Other ways in which a person could have been recorded. Only the inputs change: targets stay the real readings."""
+"""Made-up relatives of a real person, for training only: the same days as another sensor or wearer might have had."""
 
 import math
+import random
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from statistics import median
 
 from firmware_bridge.events import Event, Reading, Treatment
 
 THINNED_S = 14 * 60
+STEADY_MEDIAN_MGDL, STEADY_POWER = (85, 125), (0.35, 0.8)
 
 
 def thin(events: Sequence[Event]) -> list[Event]:
@@ -20,8 +24,26 @@ def thin(events: Sequence[Event]) -> list[Event]:
     return kept
 
 
-def hide_treatments(events: Sequence[Event]) -> list[Event]:
-    return [event for event in events if not isinstance(event, Treatment)]
+def stop_logging(events: Sequence[Event]) -> list[Event]:
+    """With no treatments after the first quarter."""
+    return [event for at, event in enumerate(events) if at < len(events) / 4 or not isinstance(event, Treatment)]
 
 
-AUGMENTATIONS: dict[str, Callable[[Sequence[Event]], list[Event]]] = {"thin": thin, "hide_treatments": hide_treatments}
+def steady(events: Sequence[Event]) -> list[Event]:
+    """With lower, narrower glucose. Without such people a model pulls every steady 90 up towards 150."""
+    middle = median([event.glucose_mgdl for event in events if isinstance(event, Reading)] or [1.0])
+    chance = random.Random(len(events))
+    level, power = chance.uniform(*STEADY_MEDIAN_MGDL), chance.uniform(*STEADY_POWER)
+    return [
+        replace(event, glucose_mgdl=round(level * (event.glucose_mgdl / middle) ** power))
+        if isinstance(event, Reading)
+        else event
+        for event in events
+    ]
+
+
+AUGMENTATIONS: dict[str, Callable[[Sequence[Event]], list[Event]]] = {
+    "thin": thin,
+    "stop_logging": stop_logging,
+    "steady": steady,
+}

@@ -67,7 +67,7 @@ class Person:
 
     name: str
     events: Sequence[Event]
-    _windows: dict[Any, tuple[Any, Origins]] = field(default_factory=dict, repr=False)
+    _windows: tuple[tuple[Inputs, int], Origins] | None = field(default=None, repr=False)
     _rewritten: tuple[tuple[str, ...], "Person"] | None = field(default=None, repr=False)
 
     @cached_property
@@ -96,11 +96,10 @@ class Person:
             self._rewritten = filters, Person(self.name, rewrite(self.events, filters))
         return self._rewritten[1]
 
-    def windows(self, inputs: Inputs, every: int, augmentation: str | None) -> Origins:
-        if augmentation not in self._windows or self._windows[augmentation][0] != (inputs, every):
-            events = AUGMENTATIONS[augmentation](self.events) if augmentation else self.events
-            self._windows[augmentation] = (inputs, every), origins(events, inputs, every)
-        return self._windows[augmentation][1]
+    def windows(self, inputs: Inputs, every: int) -> Origins:
+        if not self._windows or self._windows[0] != (inputs, every):
+            self._windows = (inputs, every), origins(self.events, inputs, every)
+        return self._windows[1]
 
 
 @dataclass(frozen=True)
@@ -148,18 +147,17 @@ def split(recipe: Recipe, people: Sequence[Person], validation: Sequence[Person]
 
 def examples(recipe: Recipe, people: Sequence[Person], most: int, *, augment: bool = False) -> Examples:
     """About `most` windows at the most, evenly spread, by the device's own code. Their inputs are not yet scaled."""
-    people = [person.rewritten(recipe.data.offline) for person in people]
-    every = max(recipe.data.stride, math.ceil(sum(len(person.readings[0]) for person in people) / most))
-    strides: dict[str | None, int] = {None: every}
-    strides |= dict.fromkeys(recipe.data.augment if augment else (), round(every / recipe.data.augment_share))
-    inputs = unscaled_inputs(recipe)
-    return Examples.joined(
-        [
-            _with_targets(person.windows(inputs, stride, augmentation), *person.readings, recipe.minutes, number)
-            for number, person in enumerate(people)
-            for augmentation, stride in strides.items()
-        ]
-    )
+    data, inputs, parts = recipe.data, unscaled_inputs(recipe), list[Examples]()
+    people = [person.rewritten(data.offline) for person in people]
+    every = max(data.stride, math.ceil(sum(len(person.readings[0]) for person in people) / most))
+    for real in people:
+        stride = max(every, math.ceil(len(real.readings[0]) / data.max_windows_each))
+        for name in (None, *(data.augment if augment else ())):
+            person = Person(real.name, AUGMENTATIONS[name](real.events)) if name else real
+            if person is real or person.digest != real.digest:
+                rows = person.windows(inputs, round(stride / data.augment_share) if name else stride)
+                parts.append(_with_targets(rows, *person.readings, recipe.minutes, len(parts)))
+    return Examples.joined(parts)
 
 
 def unscaled_inputs(recipe: Recipe) -> Inputs:

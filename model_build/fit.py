@@ -88,6 +88,7 @@ class _Learner:
         self._optimizer = OPTIMIZERS[plan.optimizer](
             rate, weight_decay=plan.weight_decay or None, global_clipnorm=plan.clip_norm or None
         )
+        self._optimizer.exclude_from_weight_decay(var_names=["bias"])
         self._optimizer.build(network.trainable_variables)
         self._averages = [tf.Variable(weight.numpy()) for weight in network.weights] if plan.average else []
         self._variables = [*network.variables, *self._optimizer.variables, *self._averages]

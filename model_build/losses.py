@@ -7,6 +7,9 @@ own units, the same in `mgdl`, and the `scale` between the two.
 import math
 from typing import Any, Literal
 
+import numpy as np
+
+from edge_runtime.model.heads import LOW_MGDL
 from model_build.backend import keras
 
 Tensor = Any
@@ -14,6 +17,7 @@ Tensors = dict[str, Tensor]
 ops = keras.ops
 
 LEAST_LOG_SIGMA = math.log(1e-4)
+NEARBY_LIMITS_MGDL, USUAL_LOGITS_PER_MGDL = np.array([60, 80, 90, 100], np.float32), 0.2
 
 
 def mse(outputs: Tensors, labels: Tensors) -> Tensor:
@@ -24,6 +28,18 @@ def gaussian(outputs: Tensors, labels: Tensors) -> Tensor:
     """The negative log likelihood."""
     log_sigma = ops.maximum(outputs["log_sigma"], LEAST_LOG_SIGMA)
     return log_sigma + 0.5 * mse(outputs, labels) * ops.exp(-2 * log_sigma) + 0.5 * math.log(2 * math.pi)
+
+
+def interval(outputs: Tensors, labels: Tensors, *, band_weight: float = 0.125, calm_power: float = 0.5) -> Tensor:
+    """Squared error for the mean, and the interval score for the band, which may be skewed.
+
+    Calm windows say more about the mean than wild ones, so each counts by its band's width to the power -`calm_power`.
+    """
+    below, above = ops.exp(outputs["log_below"]), ops.exp(outputs["log_above"])
+    calm = ops.stop_gradient(ops.exp(-calm_power * (outputs["log_below"] + outputs["log_above"]) / 2))
+    error = labels["target"] - ops.stop_gradient(outputs["mean"])
+    score = below + above + 20 * (ops.relu(error - above) + ops.relu(-error - below))
+    return calm * mse(outputs, labels) + band_weight * score
 
 
 def gmse(outputs: Tensors, labels: Tensors, *, steps: Literal["polynomial", "logistic"] = "polynomial") -> Tensor:
@@ -41,6 +57,12 @@ def gmse(outputs: Tensors, labels: Tensors, *, steps: Literal["polynomial", "log
 def low_chance(outputs: Tensors, labels: Tensors) -> Tensor:
     """Cross entropy, which is proper: the chance that it teaches is calibrated."""
     return ops.binary_crossentropy(labels["low"], outputs["low_logit"], from_logits=True)
+
+
+def nearby_limits(outputs: Tensors, labels: Tensors) -> Tensor:
+    """The same for limits near 70, whose log odds lie on one line with its own. Lows are rare; these are less so."""
+    logits = outputs["low_logit"] + outputs["low_slope"] * (NEARBY_LIMITS_MGDL - LOW_MGDL) * USUAL_LOGITS_PER_MGDL
+    return ops.binary_crossentropy(labels["under"], logits, from_logits=True)
 
 
 def mean_where(known: Tensor, values: Tensor) -> Tensor:

@@ -27,13 +27,19 @@ def recurrent(
     dense: tuple[Width, ...] = (),
     dropout: tuple[Share, ...] = (),
     every_step: bool = False,
+    shortcut_steps: Annotated[int, 0, 144] = 0,
 ) -> Tensor:
-    """Optional convolutions, `depth` recurrent layers, then dense layers. `every_step` keeps each step's state."""
+    """Optional convolutions, `depth` recurrent layers, then dense layers.
+
+    `every_step` keeps each step's state. The newest `shortcut_steps` also go straight to the dense layers.
+    """
     x = _convolve(window, filters)
     for layer in range(1, depth + 1):
         x = CELLS[cell](units, activation=activation, return_sequences=layer < depth or every_step, unroll=unroll)(x)
         if layer < depth and dropout_between:
             x = layers.Dropout(dropout_between)(x)
+    if shortcut_steps and not every_step:
+        x = layers.Concatenate()([x, layers.Flatten()(window[:, -shortcut_steps:])])
     return _dense(x, context, dense, dropout, "relu")
 
 

@@ -20,4 +20,5 @@ LOSSES: dict[str, tuple[Part, set[str]]] = {
     "mse": (losses.mse, set()),
     "gmse": (losses.gmse, set()),
     "gaussian": (losses.gaussian, {"log_sigma"}),
+    "interval": (losses.interval, {"log_below", "log_above"}),
 }

@@ -29,6 +29,7 @@ class Data:
     validation_share: Annotated[float, 0.05, 0.5] = 0.2
     stride: Count = 1
     max_windows: Annotated[int, 1000, 10**9] = 400_000
+    max_windows_each: Annotated[int, 100, 10**9] = 10**9
     augment: tuple[str, ...] = ()
     augment_share: Annotated[float, 0.01, 1] = 0.2
     offline: tuple[str, ...] = ()
@@ -79,7 +80,13 @@ class Training:
     average: Annotated[float, 0, 0.99999] = 0.0
     weight_decay: float = 0.0
     clip_norm: float = 0.0
+    personal_share: Annotated[float, 0, 1] = 0.0
+    nearby_limits_weight: float = 0.0
     seed: Annotated[int, 0, 2**31 - 1] = 0
+
+    @property
+    def coached(self) -> bool:
+        return bool(self.personal_share or self.nearby_limits_weight)
 
 
 @dataclass(frozen=True)
@@ -148,6 +155,8 @@ def recipe_from(name: str, protocol: Protocol, table: Table) -> Recipe:
     table = {key: value for key, value in table.items() if key in SECTIONS | PART_SECTIONS}
     sections = {key: kind(**keywords_for(kind, table.get(key, {}), key)) for key, kind in SECTIONS.items()}
     _check(sections["data"], sections["inputs"], sections["outputs"])
+    if sections["training"].coached and "hidden" not in sections["outputs"].heads:
+        raise InputError("training.personal_share and training.nearby_limits_weight need the head 'hidden'")
 
     from model_build.parts import BASELINES, LOSSES, NETWORKS  # loads TensorFlow, so the quick refusals come first
 

@@ -18,6 +18,7 @@ from firmware_bridge.files.read import find_people, read_recording
 from model_build import baselines
 from model_build.assembly import build_network, draft_card, labels, start_at_the_average, total_loss
 from model_build.backend import keras
+from model_build.coach import coached
 from model_build.dataset import Examples, Person, Split, scaled, split
 from model_build.fit import Fitted, fit
 from model_build.recipe import Recipe
@@ -76,7 +77,7 @@ def train(
         run |= {"recipe": recipe.table, "split": parts.words}
         _claim(folder, run, restart)
         say(f"{recipe.name}: {recipe.label}. Split {parts.words}.")
-        about = {"people": len(groups[folder]) + len(held), "split": parts.words, "credit": list(credit)}
+        about = {"split": parts.words, "credit": list(credit)}
         write_run(folder, run | asdict(_train_one(recipe, parts, folder, about)) | {"finished": True})
     return [load_trained(folder) for folder in groups]
 
@@ -127,8 +128,13 @@ def _fit(recipe: Recipe, card: Card, train: Examples, held: Examples, folder: Pa
     keras.utils.set_random_seed(recipe.training.seed)
     network, truth, held = build_network(recipe, train.inputs), labels(card, train), held.at_most(STOPPING_WINDOWS)
     start_at_the_average(network, truth)
-    pairs = (train.inputs, truth), (held.inputs, labels(card, held))
-    fitted = fit(network, partial(total_loss, recipe), *pairs, recipe.training, folder / CHECKPOINT)
+    learner, inputs, held_inputs = network, train.inputs, held.inputs
+    if recipe.training.coached:
+        learner = coached(network, int(train.person.max()) + 1, len(recipe.minutes))
+        inputs = inputs | {"person": train.person.astype(np.int32)}
+        held_inputs = held_inputs | {"person": np.full(len(held), -1, np.int32)}
+    pairs = (inputs, truth), (held_inputs, labels(card, held))
+    fitted = fit(learner, partial(total_loss, recipe), *pairs, recipe.training, folder / CHECKPOINT)
     return {str(index): weight for index, weight in enumerate(network.get_weights())}, fitted
 
 

@@ -61,7 +61,7 @@ def test_each_side_gets_a_five_minute_sensor_and_slow_ones_alone_cannot_train_a_
 def test_targets_are_raw_readings_whatever_the_inputs(people):
     events = [event for n, event in enumerate(people[0].events) if n % 17]
     readings = {event.instant: event.glucose_mgdl for event in events if isinstance(event, Reading)}
-    recipe = load_recipe("carrillo-id5-ph30", ["outputs.span=path", "data.augment=['thin', 'hide_treatments']"])
+    recipe = load_recipe("carrillo-id5-ph30", ["outputs.span=path", "data.augment=['thin', 'stop_logging']"])
     part = examples(recipe, [Person("gappy", events)], 10_000, augment=True)
     raw = [[readings.get(instant + 60 * minutes, np.nan) for minutes in recipe.minutes] for instant in part.instants]
     assert len(part) > len(readings) and np.isnan(raw).any()
