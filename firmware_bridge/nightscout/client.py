@@ -18,6 +18,11 @@ TIMEOUT = aiohttp.ClientTimeout(total=20, sock_connect=5)  # Nightscout delays i
 MOST_REPLY_BYTES = 8 << 20
 MOST_PAGES = 50
 SMALL_PAGE, LARGE_PAGE = 100, 1000  # the most treatments and entries that xDrip+ gives
+EVERY_ENTRY = {"all_data": "Y", "interval": 45}  # else xDrip+ omits earlier sensors, and Juggluco 4 readings in 5
+
+
+class NoSuchPage(LinkError):
+    pass
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,7 +53,7 @@ class Client:
         return Window(list(records.values()), oldest)
 
     async def page(self, route: str, start: float, count: int, end: float = math.inf) -> list[object]:
-        query: dict[str, object] = {"count": count} | ({"all_data": "Y"} if route == ENTRIES else {})
+        query: dict[str, object] = {"count": count} | (EVERY_ENTRY if route == ENTRIES else {})
         for bound, instant, rounded in (("gte", start, math.floor), ("lte", end, math.ceil)):
             if math.isfinite(instant):
                 seconds = max(0, rounded(instant))
@@ -82,10 +87,8 @@ class Client:
             raise self._foreign("sent no list of records")
         return records
 
-    def _foreign(self, what: str) -> LinkError:
-        return LinkError(
-            f"{self.site.name} {what}. Check that it is Nightscout, or the web service of xDrip+ or Juggluco."
-        )
+    def _foreign(self, what: str, kind: type[LinkError] = LinkError) -> LinkError:
+        return kind(f"{self.site.name} {what}. Check that it is Nightscout, or the web service of xDrip+ or Juggluco.")
 
     def _refusal(self, status: int) -> LinkError:
         if status in (401, 403) and (self.site.secret or self.site.token):
@@ -98,7 +101,7 @@ class Client:
         elif 300 <= status < 400:
             advice = "redirects, and the secret must not follow. Give the final address: often the same with https://"
         elif status == 404:
-            return self._foreign("has no such page (HTTP 404)")
+            return self._foreign("has no such page (HTTP 404)", NoSuchPage)
         else:
             return LinkError(f"{self.site.name} answered HTTP {status}. If that goes on, see the service's own log.")
         return LinkError(f"{self.site.name} {advice} (HTTP {status}).", needs_user=True)

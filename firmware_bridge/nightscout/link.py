@@ -9,15 +9,17 @@ import aiohttp
 
 from firmware_bridge.errors import LinkError
 from firmware_bridge.events import Event, Notice, Reading, Retraction, Treatment, in_order
-from firmware_bridge.nightscout.client import LARGE_PAGE, SMALL_PAGE, Client
+from firmware_bridge.future import FUTURE_S
+from firmware_bridge.nightscout.client import LARGE_PAGE, SMALL_PAGE, Client, NoSuchPage
 from firmware_bridge.nightscout.records import CONTEXT_S, DAMAGED, MERGED, MMOL, Parsed, parse_records
-from firmware_bridge.nightscout.site import ENTRIES, SECRET_VARIABLE, TREATMENTS, Site
+from firmware_bridge.nightscout.site import BARE_TREATMENTS, ENTRIES, SECRET_VARIABLE, TREATMENTS, Site
 from firmware_bridge.source import Now, Origin
 
 HOUR_S = 3600
 READINGS_OVERLAP_S, TREATMENTS_OVERLAP_S = 3 * HOUR_S, 24 * HOUR_S
 MOST_BACKFILL_S = 14 * 24 * HOUR_S
 GLANCE_COUNT = 10
+TREATMENTS_WAIT_S = 10.0  # readings wait for them, so that a forecast knows of the meal
 WORTH_TELLING = {
     DAMAGED: "holds records with no usable time or value, which are skipped.",
     MMOL: "holds sgv values that look like mmol/L, which are skipped. Set the uploader's units to mg/dL.",
@@ -63,9 +65,11 @@ class NightscoutSource:
     async def _sweep(self, client: Client, start: float, present: datetime) -> list[Event]:
         events = await self._entries(client, start, present)
         try:
-            events += await self._treatments(client, min(start, present.timestamp() - TREATMENTS_OVERLAP_S), present)
-        except LinkError as error:
-            events.append(Notice(present, f"going on without carbs and insulin: {error}"))
+            async with asyncio.timeout(TREATMENTS_WAIT_S):
+                events += await self._treatments(client, start, present)
+        except (LinkError, TimeoutError) as error:
+            cause = str(error) or f"{self.name} is slow to give them."
+            events.append(Notice(present, f"going on without carbs and insulin: {cause}"))
         if self._site.secret_in_address:
             text = f"other users of this machine can see a secret in the address. Move it to ${SECRET_VARIABLE}."
             events.append(Notice(present, text))
@@ -81,13 +85,18 @@ class NightscoutSource:
         return events + self._notices(parsed, present)
 
     async def _treatments(self, client: Client, start: float, present: datetime) -> list[Event]:
-        window = await client.window(TREATMENTS, start, SMALL_PAGE)
+        start = min(start, present.timestamp() - TREATMENTS_OVERLAP_S)
+        try:
+            window = await client.window(TREATMENTS, start, SMALL_PAGE)
+        except NoSuchPage:
+            window = await client.window(BARE_TREATMENTS, start, SMALL_PAGE)
         parsed = parse_records(window.records, present.tzinfo)
         events = [event for event in parsed.events if event.instant >= start]
         held = {event.id: event for event in events if isinstance(event, Treatment)}
         gone = [name for name, old in self._known.items() if old.instant > window.whole_after and name not in held]
         self._known = {name: old for name, old in self._known.items() if old.instant >= start} | held
-        return [*events, *(Retraction(present, id=name) for name in gone), *self._notices(parsed, present)]
+        due = [event for event in events if event.instant <= present.timestamp() + FUTURE_S]  # a planned meal waits
+        return [*due, *(Retraction(present, id=name) for name in gone), *self._notices(parsed, present)]
 
     def _notices(self, parsed: Parsed, present: datetime) -> list[Notice]:
         reasons = {reason for _, reason in parsed.skipped}

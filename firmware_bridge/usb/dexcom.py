@@ -79,6 +79,9 @@ class Dexcom:
                 events += await self._news(table, since)
             except (Damaged, Refused) as error:  # no reason to hold back the readings
                 self._problems.add(f"going on without {_words(table)} records: the receiver answered with {error}.")
+            except LinkError:  # if it has gone, the next poll will say so
+                self._problems.add(f"going on without {_words(table)} records: the receiver did not answer.")
+                break
         return events
 
     async def _read_clock(self) -> None:

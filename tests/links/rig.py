@@ -69,7 +69,7 @@ def treatment(age_s, **fields):
 
 
 class Service(ThreadingHTTPServer):
-    """Nightscout, or xDrip+ with its caps and deaf ear for `find`. `script` maps a collection to a raw reply."""
+    """Nightscout, or xDrip+ with its caps and deaf ear for `find`. `script` holds raw replies or handlers."""
 
     def __init__(self, xdrip=False, secret=None, port=0):
         super().__init__(("127.0.0.1", port), Handler)
@@ -98,7 +98,9 @@ class Handler(BaseHTTPRequestHandler):
         service.requests.append((url.path, query, self.headers))
         collection = "entries" if "entries" in url.path else "treatments"
         wanted = service.secret and hashlib.sha1(service.secret.encode()).hexdigest()
-        if collection in service.script:
+        if url.path in service.script:
+            service.script[url.path](self)
+        elif collection in service.script:
             self.wfile.write(service.script[collection])
         elif self.headers["api-secret"] != wanted:
             self.wfile.write(reply(b"", 403 if service.xdrip else 401))

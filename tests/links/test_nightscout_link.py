@@ -2,17 +2,18 @@ import asyncio
 import gzip
 import hashlib
 import time
+from datetime import timedelta
 
 import aiohttp
 import pytest
 
 from firmware_bridge.errors import InputError, LinkError
 from firmware_bridge.events import Retraction, Treatment
-from firmware_bridge.nightscout import client
+from firmware_bridge.nightscout import client, link
 from firmware_bridge.nightscout.link import NightscoutSource
-from firmware_bridge.nightscout.site import ENTRIES, read_secret, site_at
+from firmware_bridge.nightscout.site import ENTRIES, TREATMENTS, read_secret, site_at
 from firmware_bridge.sources import open_source
-from tests.links.rig import connect, entry, first_batch, glucose, notices, of, reply, service, treatment, until
+from tests.links.rig import connect, entry, first_batch, glucose, notices, now, of, reply, service, treatment, until
 
 DAY_S = 86400
 SECRET = "hunter2-hunter2"
@@ -51,6 +52,31 @@ def test_xdrip_is_asked_for_all_data_and_filtered_here():
     with service(xdrip=True) as phone:
         phone.entries = [entry(100 + index % 50, 30 + 60 * index) for index in range(1200)]
         assert len(glucose(contact(source_of(phone), since=time.time() - 4 * 3600))) == 240
+
+
+def test_juggluco_is_asked_for_every_minute_and_for_treatments_by_its_own_path(site):
+    site.script[TREATMENTS] = lambda handler: handler.send_error(404)
+    site.treatments = [treatment(60, carbs=9)]
+    assert len(of(Treatment, contact(source_of(site)))) == 1
+    assert all(int(query["interval"]) < 60 for path, query, _ in site.requests if path == ENTRIES)
+
+
+def test_slow_treatments_hold_up_no_reading(site, monkeypatch):
+    monkeypatch.setattr(link, "TREATMENTS_WAIT_S", 0.1)
+    site.entries, site.script[TREATMENTS] = [entry(50, 0)], lambda handler: handler.rfile.read()
+    events = contact(source_of(site))
+    assert glucose(events) == [50] and "slow to give them" in notices(events)
+
+
+def test_a_meal_entered_ahead_is_given_when_its_time_comes(site):
+    async def scenario():
+        site.treatments, later = [treatment(-1800, carbs=60)], timedelta()
+        async with connect(source_of(site), clock=lambda: now() + later) as batches:
+            assert not of(Treatment, await anext(batches))
+            later = timedelta(minutes=30)
+            assert of(Treatment, await anext(batches))
+
+    asyncio.run(scenario())
 
 
 @pytest.mark.parametrize("body", [b"[]", b"{}", b""])

@@ -180,6 +180,13 @@ def test_a_receiver_that_falls_silent_is_a_failure(monkeypatch):
         contact(Tampered(DexcomReceiver(list), lambda reply: reply if len(reply) == 6 else b""))
 
 
+def test_silence_about_the_other_tables_costs_no_reading(monkeypatch):
+    monkeypatch.setattr(dexcom, "REPLY_S", 2)
+    refusal = Packet(BAD_PARAMETER).encode()
+    events = contact(Tampered(Scripted(page(0, 2, (60, 50))), lambda reply: reply.replace(refusal, b"")))
+    assert glucose(events) == [50] and "did not answer" in notices(events)
+
+
 def test_an_unknown_device_gets_only_pings_and_the_user_gets_advice():
     device = Tampered(LineSensor(list), lambda _: b"")
 
