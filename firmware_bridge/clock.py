@@ -11,7 +11,8 @@ JUMP_S = 180.0  # less than this is drift: two datings of one record can differ 
 class Clock:
     def __init__(self, zone: tzinfo | None = None) -> None:
         self._zone = zone
-        self._lead = self.wall() - self.steady()
+        self._offset_s = self.wall() - self.steady()
+        self.correction_s = 0.0  # added to a wall clock that is known to be behind, until it is set
 
     def wall(self) -> float:
         return time.time()
@@ -28,10 +29,13 @@ class Clock:
 
     def now(self) -> datetime:
         """With a fixed offset, so that subtracting a reading's age stays true across daylight saving."""
-        local = datetime.fromtimestamp(self.wall(), UTC).astimezone(self._zone)
+        local = datetime.fromtimestamp(self.wall() + self.correction_s, UTC).astimezone(self._zone)
         return local.replace(tzinfo=timezone(local.utcoffset() or timedelta()), fold=0)
 
     def jump(self) -> float:
-        """How far the wall clock has been set since the last call; 0 for small corrections."""
-        before, self._lead = self._lead, self.wall() - self.steady()
-        return self._lead - before if abs(self._lead - before) >= JUMP_S else 0.0
+        """How far `now` has moved since the last call because the wall clock was set; 0 for drift."""
+        before, self._offset_s = self._offset_s, self.wall() - self.steady()
+        if abs(self._offset_s - before) < JUMP_S:
+            return 0.0
+        step_s, self.correction_s = self._offset_s - before - self.correction_s, 0.0
+        return step_s

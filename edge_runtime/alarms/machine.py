@@ -153,18 +153,14 @@ def _settle(before: State, active: dict[Alert, Alarm], now: float, dead_at: floa
     snoozed = {name: until for name, until in before.snoozed_until.items() if until > now}
     changes = []
     for name in before.active:
-        if name not in active:
-            worsened = any(worse in active for worse in _worse_than(name))
-            eased = any(other in KINDS[name].milder for other in active)
-            unknown = "no_data" in active
-            changes.append(Change(name, "replaced" if worsened or eased or unknown else "cleared"))
-            if not (worsened or eased or unknown):
-                for ended in (
-                    name,
-                    *_worse_than(name),
-                    *KINDS[name].milder,
-                ):  # a snooze is for one episode, not the next
-                    snoozed.pop(ended, None)
+        if name in active:
+            continue
+        family = (name, *_worse_than(name), *KINDS[name].milder)
+        if any(other in active for other in (*family, "no_data")):
+            changes.append(Change(name, "replaced"))
+        else:
+            changes.append(Change(name, "cleared"))
+            snoozed = {other: until for other, until in snoozed.items() if other not in family}  # the next one sounds
     for name, alarm in active.items():
         if name not in snoozed and now >= alarm.due:
             level = min(LOUDEST, max(KINDS[name].first_level, alarm.level + 1))

@@ -1,7 +1,6 @@
 """The user's own program, which gets each alarm event as one line of JSON on its standard input."""
 
 import os
-import shutil
 import signal
 import subprocess
 from collections.abc import Iterator
@@ -29,6 +28,8 @@ class Command(Output):
         self._running: subprocess.Popen[bytes] | None = None
 
     def open(self, control: Control) -> None:
+        import shutil  # which brings two compression libraries
+
         if not shutil.which(self._words[0]):
             raise InputError("there is no such program, or it is not executable")
 

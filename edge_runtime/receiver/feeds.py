@@ -7,9 +7,9 @@ from contextlib import aclosing
 from datetime import datetime, timedelta
 from typing import Protocol
 
-from edge_runtime.receiver.view import LOGGED_ID
+from edge_runtime.receiver.diary import is_logged
 from firmware_bridge.clock import Clock
-from firmware_bridge.events import Event, Notice, Reading
+from firmware_bridge.events import ClockSet, Event, Notice, Reading
 from firmware_bridge.intake import Admitted, Intake
 from firmware_bridge.recent import Recent
 from firmware_bridge.source import Source
@@ -53,6 +53,7 @@ class LiveFeed:
         self._started, self._taking = self.steady(), False
         self._measured_at: float | None = None  # by the steady clock, once a reading has come in this run
         self._doubted = rebooted  # a board with no battery may have woken at the very time that it stopped
+        self._found_behind = self._intake.clock_is_behind(self.now())  # and still is, once it has passed that reading
 
     @property
     def settled(self) -> bool:
@@ -61,45 +62,61 @@ class LiveFeed:
     def age_s(self) -> float | None:
         if self._measured_at is not None:
             return self.steady() - self._measured_at
-        newest, now = self._recent.newest, self.now()
-        if newest is None or self._doubted or self._intake.source_is_ahead or self._intake.clock_is_behind(now):
+        newest = self._recent.newest
+        if newest is None or self._doubted or self._found_behind or self._intake.source_is_ahead:
             return None
-        return max(now.timestamp() - newest, self.steady() - self._started)
+        return max(self.now().timestamp() - newest, self.steady() - self._started)
 
     def check_clock(self) -> list[str]:
         self._noticed_jump()
         if self._intake.source_is_ahead:
             return ["Clock not set: readings are dated in the future. Set this computer's clock, or the source's."]
-        if self._intake.clock_is_behind(self.now()):
-            return ["Clock not set: this computer's time is before that of the newest reading."]
+        if self._found_behind:
+            return ["Clock not set: this computer's time was found to be before that of the newest reading."]
+        if correction_s := self._clock.correction_s:
+            return [f"Clock not set: this computer is {correction_s / 60:.0f} min behind. The source's time is used."]
         return []
 
     async def events(self) -> AsyncGenerator[Admitted, None]:
         if hasattr(self.source, "recall"):  # so that it can tell what was edited while we were off
-            self.source.recall([known for known in self._recent.treatments() if not known.id.startswith(LOGGED_ID)])
+            self.source.recall([known for known in self._recent.treatments() if not is_logged(known)])
         async with aclosing(self._supervisor.batches()) as batches:
             async for batch in batches:
                 if self._noticed_jump():
                     continue  # it may be dated by either clock, and the next connection brings it again
-                self._taking, self._doubted = True, False
+                self._taking = True
+                self._doubted &= not any(isinstance(event, Reading) for event in batch.events)
                 for count, admitted in enumerate(self._intake.admit(batch.events, self.now(), batch.catching_up), 1):
-                    event, newest = admitted.event, self._recent.newest
-                    is_newest = isinstance(event, Reading) and (newest is None or event.instant > newest)
-                    if is_newest and not self._intake.source_is_ahead:
-                        self._measured_at = self.steady() - max(0.0, self._clock.wall() - event.instant)
+                    self._note(admitted.event)
                     yield admitted
                     if count % EVENTS_PER_TURN == 0:
                         await asyncio.sleep(0)
                 self._taking = False
+                if lead_s := self._intake.source_lead_s:
+                    self._clock.correction_s += lead_s
+                    self._start_over(0)
+
+    def _note(self, event: Event) -> None:
+        newest = self._recent.newest
+        is_newest = isinstance(event, Reading) and (newest is None or event.instant > newest)
+        if is_newest and not self._intake.source_is_ahead:
+            self._measured_at = self.steady() - max(0.0, self.now().timestamp() - event.instant)
+            self._found_behind = False
+        elif isinstance(event, ClockSet):
+            self._found_behind = False
 
     def _linked(self, link: Link) -> None:
         self.link = link
 
     def _noticed_jump(self) -> bool:
         if step_s := self._clock.jump():
-            self._intake.clock_jumped(step_s)
-            self._supervisor.reconnect()
+            self._start_over(step_s)
         return bool(step_s)
+
+    def _start_over(self, step_s: float) -> None:
+        self._intake.clock_jumped(step_s)
+        self._supervisor.reconnect()
+        self._doubted, self._found_behind = False, self._intake.clock_is_behind(self.now())
 
 
 class RecordedFeed:

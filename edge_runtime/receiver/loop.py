@@ -1,7 +1,6 @@
 """Joins a source, the receiver and its outputs, and turns the one loop until the source ends or a signal comes."""
 
 import asyncio
-import io
 import signal
 import sys
 import time
@@ -22,7 +21,7 @@ from edge_runtime.receiver.memory import Memory
 from edge_runtime.receiver.messages import Messages
 from edge_runtime.receiver.receiver import Outlets, Receiver
 from edge_runtime.receiver.settings import Settings
-from edge_runtime.receiver.spool import Spool
+from edge_runtime.receiver.spool import Spool, unbuffered
 from edge_runtime.receiver.view import View
 from edge_runtime.receiver.watchdog import Watchdog
 from edge_runtime.store.store import Store
@@ -64,9 +63,10 @@ class Loop:
         self._plan, self._live = plan, plan.source.origin == "live"
         self._notices = list(plan.notices)
         self._terminal: TerminalView | None = None
+        self._log = stack.enter_context(Spool(unbuffered(sys.stderr).write)).put if self._live else sys.stderr.write
         self._messages = Messages(self._write)
         self._watchdog = Watchdog()
-        self._spool: Spool | None = None
+        self._spool: Spool[Line] | None = None
         self._shown: View | None = None
         self._frame: asyncio.TimerHandle | None = None
 
@@ -154,13 +154,9 @@ class Loop:
         unit = plan.settings.units or "mgdl"
         if not self._live:  # a recording can wait for its reader
             return line_printer(plan.format, unit, sys.stdout, minutes)
-        # Unbuffered and not sys.stdout, whose lock a stalled write would hold as Python exits.
-        raw = io.FileIO(sys.stdout.fileno(), "w", closefd=False)
-        stream = io.TextIOWrapper(raw, sys.stdout.encoding, "replace", write_through=True)
-        self._spool = stack.enter_context(
-            Spool(line_printer(plan.format, unit, stream, minutes), self._messages.report)
-        )
-        return self._spool.print_line
+        print_line = line_printer(plan.format, unit, unbuffered(sys.stdout), minutes)
+        self._spool = stack.enter_context(Spool(print_line, self._messages.report))
+        return self._spool.put
 
     def _standing_notices(self) -> list[str]:
         notices = [*self._notices, *self._outputs.problems]
@@ -195,7 +191,7 @@ class Loop:
     def _write(self, text: str) -> None:
         if not (self._terminal and self._terminal.live):
             with suppress(OSError):  # a full disk under the log is no reason to stop
-                print(text, file=sys.stderr, flush=True)
+                self._log(f"{text}\n")
 
 
 def _feed(plan: Plan, memory: Memory, store: Store | None) -> Feed:

@@ -1,28 +1,24 @@
 """The one way that a reading travels: store, forecast, alarms, outputs. All of it runs on one thread."""
 
-import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from datetime import timedelta
 
 from edge_runtime.alarms.events import AlarmEvent
 from edge_runtime.forecast.line import Line
 from edge_runtime.forecast.silence import NO_DATA_S, Silence
+from edge_runtime.receiver import diary
 from edge_runtime.receiver.alarming import Alarming
 from edge_runtime.receiver.feeds import Feed
 from edge_runtime.receiver.memory import Memory
 from edge_runtime.receiver.messages import Messages, plain
 from edge_runtime.receiver.settings import Settings
-from edge_runtime.receiver.view import LOGGED_ID, View
+from edge_runtime.receiver.view import View
 from edge_runtime.store.rows import LearningReset
 from edge_runtime.store.store import Store
-from firmware_bridge.errors import InputError
-from firmware_bridge.events import ClockSet, Event, Notice, Retraction, Tick, Treatment, TreatmentKind
+from firmware_bridge.events import ClockSet, Event, Notice, Retraction, Tick
 
 FIRST_READING_S = 10  # after this long, having no reading at all is worth a line
-LOGGABLE: dict[TreatmentKind, tuple[str, float]] = {"carbs": ("g of carbs", 300), "bolus": ("units of insulin", 60)}
-OLDEST_LOG_MIN = 720
 ORIGIN_NOTICES = {
     "demo": "These readings are simulated: they come from no real person.",
     "replay": "These readings are replayed from a file: they are not live.",
@@ -85,7 +81,7 @@ class Receiver:
             line=line,
             lines=tuple(memory.lines),
             readings=tuple(memory.recent.readings()),
-            treatments=tuple(treatment for treatment in memory.recent.treatments() if treatment.kind in LOGGABLE),
+            treatments=tuple(treatment for treatment in memory.recent.treatments() if treatment.kind in diary.LOGGABLE),
             age_s=age_s,
             alarms=self._alarms.active(),
             notices=self._notices(),
@@ -99,39 +95,19 @@ class Receiver:
         return self._alarms.test()
 
     def log(self, carbs_g: float | None = None, bolus_u: float | None = None, minutes_ago: float = 0) -> str:
-        amounts = {kind: amount for kind, amount in zip(LOGGABLE, (carbs_g, bolus_u), strict=True) if amount}
-        if not amounts:
-            raise InputError("there is nothing to log. Give carbs, insulin or both.")
-        for kind, amount in amounts.items():
-            words, most = LOGGABLE[kind]
-            if not 0 < amount <= most:
-                raise InputError(f"cannot log {amount:g} {words}. Give more than 0, and at most {most}.")
-        if not 0 <= minutes_ago <= OLDEST_LOG_MIN:
-            raise InputError(f"the time must be from 0 to {OLDEST_LOG_MIN} minutes ago.")
-        at = (self._feed.now() - timedelta(minutes=minutes_ago)).replace(microsecond=0)
-        number = 1 + max((_number(treatment) for treatment in self._logged()), default=0)
-        id = f"{LOGGED_ID}{number}:{os.urandom(6).hex()}"
-        treatments = [Treatment(at, kind, float(amount), id=id) for kind, amount in amounts.items()]
-        for treatment in treatments:
+        entry = diary.new_entry(self._memory.recent.treatments(), self._feed.now(), carbs_g, bolus_u, minutes_ago)
+        for treatment in entry:
             self.take(treatment)
-        return f"Logged {_describe(treatments)}."
+        return f"Logged {diary.describe(entry)}."
 
     def undo(self, id: str | None = None) -> str:
-        logged = self._logged()
-        if id is None and logged:
-            id = max(logged, key=_number).id
-        undone = [treatment for treatment in logged if treatment.id == id]
-        if not undone:
-            raise InputError("there is nothing to undo: only what was logged here in the last day can be.")
-        self.take(Retraction(self._feed.now(), id=undone[0].id))
-        return f"Took back {_describe(undone)}."
+        entry = diary.entry_to_undo(self._memory.recent.treatments(), id)
+        self.take(Retraction(self._feed.now(), id=entry[0].id))
+        return f"Took back {diary.describe(entry)}."
 
     def unlearn(self) -> str:
         self.take(LearningReset(self._feed.now()))
         return "What was learned from past forecast errors is forgotten. The readings are kept."
-
-    def _logged(self) -> list[Treatment]:
-        return [treatment for treatment in self._memory.recent.treatments() if treatment.id.startswith(LOGGED_ID)]
 
     def _line_of_silence(self) -> Line | None:
         now, age_s, running_s = self._feed.now(), self._feed.age_s(), self._feed.steady() - self._started
@@ -156,14 +132,3 @@ class Receiver:
     def _commit(self) -> None:
         if self._store:
             self._store.commit()
-
-
-def _number(logged: Treatment) -> int:
-    """Its place among the entries, which its time does not give: one can be logged for an hour ago."""
-    number = logged.id.split(":")[1]
-    return int(number) if number.isdecimal() else 0
-
-
-def _describe(treatments: list[Treatment]) -> str:
-    amounts = " and ".join(f"{treatment.amount:g} {LOGGABLE[treatment.kind][0]}" for treatment in treatments)
-    return f"{amounts} at {treatments[0].time:%H:%M}"

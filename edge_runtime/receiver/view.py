@@ -13,8 +13,6 @@ from firmware_bridge.source import Origin
 from firmware_bridge.supervisor import Link
 from firmware_bridge.units import Unit
 
-LOGGED_ID = "logged:"  # how the id of a treatment entered here begins; only those can be undone
-
 
 @dataclass(frozen=True, slots=True)
 class View:

@@ -1,6 +1,7 @@
 """Takes over settings left on the SD card's boot partition, which any computer can write. Runs before the receiver."""
 
 import sys
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from edge_runtime.system.files import write_whole
 from edge_runtime.web.address import Address
 from firmware_bridge.errors import InputError
 from firmware_bridge.nightscout.site import read_secret
+from firmware_bridge.source import Source
 from firmware_bridge.sources import open_source
 
 DROPPED_SETTINGS, DROPPED_SECRET, RESULT = "edgepred.toml", "edgepred-secret.txt", "edgepred-result.txt"
@@ -42,19 +44,24 @@ def check(path: Path, config: Path, new_secret: Path | None = None) -> Settings:
     secret = settings.secret_file
     if secret and secret.is_relative_to(path.parent):
         secret = config / secret.relative_to(path.parent)
+    if new_secret and secret == config / SECRET:
+        secret = new_secret
+    source = try_out(replace(settings, secret_file=secret), path)
+    if source is None:
+        raise InputError(f'{path}: source is not set. Write, for example: source = "ble"')
+    if source.origin != "live":  # it would end, and a state folder that it has used takes no live readings afterwards
+        raise InputError(f"{path}: the service needs a live source. Try the demo with: edgepred run --source demo")
+    return settings
+
+
+def try_out(settings: Settings, path: Path) -> Source | None:
+    """Refuses a source, secret file or page address that would stop `run` from starting. Connects to nothing."""
     try:
-        if not settings.source:
-            raise InputError('source is not set. Write, for example: source = "ble"')
-        if new_secret and secret == config / SECRET:
-            secret = new_secret
-        if open_source(settings.source, secret_file=secret).origin != "live":
-            # They would end, and a state folder that they have used takes no live readings afterwards.
-            raise InputError("the service needs a live source. Try the demo with: edgepred run --source demo")
         if settings.web:
             Address.parse(settings.web)
+        return open_source(settings.source, secret_file=settings.secret_file) if settings.source else None
     except (InputError, OSError) as error:
         raise InputError(f"{path}: {error}") from None
-    return settings
 
 
 def _dropped(boot: Path, name: str) -> Path | None:

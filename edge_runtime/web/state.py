@@ -7,7 +7,8 @@ from typing import Any
 from edge_runtime.outputs.curves import Spread, future, hindsight, past
 from edge_runtime.outputs.glance import PAST_MIN, alarm_words, duration, glance, minutes_from_now
 from edge_runtime.outputs.words import headline_minutes
-from edge_runtime.receiver.view import LOGGED_ID, View
+from edge_runtime.receiver.diary import is_logged
+from edge_runtime.receiver.view import View
 from firmware_bridge.events import Treatment
 from firmware_bridge.units import UNIT_LABELS, Unit, show_glucose
 
@@ -38,7 +39,7 @@ def page_state(view: View, unit: Unit) -> dict[str, Any]:
             {
                 "clock": f"{each.time.astimezone(view.now.tzinfo) if each.time.tzinfo else each.time:%H:%M}",
                 "text": f"{_amount(each)} {'carbs' if each.kind == 'carbs' else 'insulin'}",
-                "id": each.id if each.id.startswith(LOGGED_ID) else None,
+                "id": each.id if is_logged(each) else None,
             }
             for each in reversed(treatments[-MOST_ENTRIES:])
         ],

@@ -2,15 +2,14 @@
 
 import hashlib
 import hmac
-import os
 import re
 import secrets
-import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TextIO
 
 from edge_runtime.outputs.words import has_unicode
+from edge_runtime.system.files import write_whole
 from edge_runtime.web.address import Address, is_loopback
 from firmware_bridge.errors import InputError
 
@@ -46,11 +45,7 @@ def stored_tokens(state: Path, *, renew: bool = False) -> Tokens:
     path = state / FILE_NAME
     if renew or not path.exists():
         state.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile("w", dir=state, delete=False) as draft:  # readable by its owner alone
-            draft.write(f"v1:{Tokens().wearer}\n")
-            draft.flush()
-            os.fsync(draft.fileno())
-        Path(draft.name).replace(path)
+        write_whole(path, f"v1:{Tokens().wearer}\n".encode(), mode=0o600)
     with path.open("rb") as stream:
         stored = _STORED.fullmatch(stream.read(100))
     if not stored:

@@ -16,6 +16,7 @@ def settings(file: Path | None, source: str | None, web: str | None) -> None:
       edgepred settings settings.toml
     """
     from edge_runtime.receiver.settings import commented_settings, load_settings
+    from edge_runtime.system.boot import try_out
     from firmware_bridge.units import UNIT_LABELS, show_glucose
 
     if file is None:
@@ -24,6 +25,7 @@ def settings(file: Path | None, source: str | None, web: str | None) -> None:
     if source or web:
         raise click.UsageError("--source and --web fill in a new file. To check one, give FILE alone.")
     chosen = load_settings(file)
+    try_out(chosen, file)
     unit = chosen.units or "mgdl"
     click.echo(f"{file} is valid.")
     night = f"Night ({chosen.night_from:%H:%M} to {chosen.night_until:%H:%M})"

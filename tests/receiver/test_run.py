@@ -149,17 +149,20 @@ def test_a_night_with_the_running_receiver(tmp_path, service):
         assert (run.finish(), run.lines) == (0, [])
 
 
-@pytest.mark.parametrize("output", ["stalled pipe", "full disk"])
+@pytest.mark.parametrize("output", ["stalled pipe", "stalled log", "full disk"])
 def test_an_output_that_takes_no_lines_holds_up_no_alarm(tmp_path, service, output):
     unread, pipe = os.pipe()
     fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 4096)
     command = [*EDGEPRED, "run", "--source", service, "--state", tmp_path, "--format", "jsonl"]
     with Path("/dev/full").open("w") as full:
-        process = subprocess.Popen(command, stdout=pipe if output == "stalled pipe" else full, stderr=subprocess.PIPE)
+        if output == "stalled log":
+            os.write(pipe, bytes(4096))
+        stdout, stderr = {"stalled pipe": (pipe, None), "stalled log": (pipe, pipe), "full disk": (full, None)}[output]
+        process = subprocess.Popen(command, stdout=stdout, stderr=stderr)
     try:
         until(lambda: "urgent_low, sounding" in edgepred("status", "--state", tmp_path).stdout)
         process.terminate()
-        assert process.wait(60) == 0, process.stderr.read()
+        assert process.wait(60) == 0
     finally:
         process.kill()
         os.close(unread)

@@ -21,8 +21,8 @@ def load(tmp_path):
 
 
 def test_the_printed_file_holds_the_defaults_and_what_was_filled_in(tmp_path, load):
-    printed = edgepred("settings", "--source", 'replay:C:\\a "b".csv', "--web", "8080").stdout
-    assert load(printed) == replace(Settings(), source='replay:C:\\a "b".csv', web="8080")
+    printed = edgepred("settings", "--source", 'serial:C:\\a "b".csv', "--web", "8080").stdout
+    assert load(printed) == replace(Settings(), source='serial:C:\\a "b".csv', web="8080")
     checked = edgepred("settings", tmp_path / "settings.toml")
     assert (checked.returncode, "low under 70" in checked.stdout) == (0, True)
 
@@ -80,3 +80,18 @@ def test_a_file_saved_on_windows_reads_the_same(load, encoding):
 def test_a_bad_setting_is_refused_by_name(load, text, said):
     with pytest.raises(InputError, match=r"settings\.toml: .*" + re.escape(said)):
         load(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('source = "bel"', "unknown source"),
+        ('web = "0.0.0.0"', "no address for the page"),
+        ('source = "http://127.0.0.1:1"\nsecret_file = "absent.txt"', "secret file"),
+    ],
+)
+def test_the_check_refuses_what_would_stop_the_receiver_from_starting(tmp_path, text, words):
+    (path := tmp_path / "settings.toml").write_text(text)
+    result = edgepred("settings", path)
+    assert (result.returncode, result.stdout) == (2, "")
+    assert words in result.stderr

@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from firmware_bridge.events import Reading
+from firmware_bridge.events import Notice, Reading
 from tests.receiver.rig import at, trace
 
 WOBBLE = [120, 122, 121, 124] * 9
@@ -75,6 +75,24 @@ def test_a_boot_at_the_time_of_the_last_reading_does_not_make_it_look_new(rig):
     assert rig.view.age_s > 600 * 60
 
 
+def test_a_link_that_brings_no_reading_does_not_vouch_for_the_stored_one(rig):
+    rig.send(*trace(WOBBLE))
+    rig.restart(boot_at=at(1))
+    rig.send(Notice(at(1), "still listening"))
+    assert (rig.view.line.status, rig.view.age_s) == ("stale", None)
+
+
+@pytest.mark.parametrize("resent", [0, 36])
+def test_a_clock_that_was_behind_is_not_right_once_it_has_passed_the_stored_reading(rig, resent):
+    rig.send(*trace(WOBBLE))
+    rig.restart(boot_at=at(-8))
+    rig.send(*trace(WOBBLE)[:resent])
+    rig.wait(9)
+    assert (rig.view.line.status, says_clock(rig)) == ("stale", True)
+    rig.measure(121)
+    assert (rig.view.line.glucose, says_clock(rig)) == (121, False)
+
+
 def test_lows_alarm_after_a_boot_into_the_past_and_history_is_mended_when_the_clock_is_set(rig):
     rig.send(*trace(WOBBLE))
     rig.restart(boot_at=at(-180))  # in truth it is an hour after noon
@@ -135,6 +153,73 @@ def test_a_service_ahead_of_our_clock_gives_no_fresh_reading_until_the_clock_is_
     rig.send(*served)
     assert [line.time for line in rig.readings] == [reading.time for reading in served]
     assert (rig.view.line.status, rig.sounding, says_clock(rig)) == ("ok", [], False)
+
+
+def serve_ahead(rig, lead, values):
+    """A service whose clock is `lead` minutes ahead, and which sends all again to each new connection."""
+    served = with_ids(trace([*WOBBLE, *values], until=lead + 5 * len(values)))
+    rig.send(*served[: len(WOBBLE)])
+    for count in range(len(WOBBLE), len(served)):
+        connections = len(rig.source.asked_since)
+        rig.wait(5)
+        rig.send(served[count])
+        if len(rig.source.asked_since) > connections:
+            rig.send(*served[: count + 1])
+    return served
+
+
+@pytest.mark.parametrize("lead", [6, 9, 14, 25, 59])
+def test_a_clock_some_minutes_behind_the_service_costs_no_alarm_and_no_reading(rig, lead):
+    served = serve_ahead(rig, lead, [100, 80, 65, 50])
+    assert (rig.sounding, rig.view.age_s, rig.view.line.status, says_clock(rig)) == (["urgent_low"], 0, "ok", True)
+    rig.set_clock(lead)
+    rig.send(*served)
+    assert (rig.view.now, says_clock(rig)) == (served[-1].time, False)
+    assert [line.time for line in rig.readings] == [reading.time for reading in served]
+    assert rig.history() == served
+
+
+def test_a_service_hours_ahead_is_not_followed(rig):
+    serve_ahead(rig, 180, [120, 121, 122, 123, 124])
+    assert (rig.view.now, rig.sounding, says_clock(rig)) == (at(25), ["no_data"], True)
+    assert [line.time for line in rig.lines] == sorted(line.time for line in rig.lines)
+
+
+def test_a_phone_whose_clock_leaps_ahead_for_a_while_stalls_nothing(rig):
+    rig.send(*trace(WOBBLE))
+    for minutes in (5, 10, 15):
+        rig.wait(5)
+        rig.send(Reading(at(minutes + 50), 250.0))
+    rig.wait(5)
+    rig.send(Reading(at(20), 50.0))
+    assert (rig.view.line.glucose, rig.sounding, says_clock(rig)) == (50, ["urgent_low"], False)
+
+
+@pytest.mark.parametrize("lead", [32, 122])
+def test_a_second_uploader_whose_clock_is_ahead_costs_no_alarm(rig, lead):
+    rig.send(*trace(WOBBLE))
+    for minutes in range(5, 180, 5):
+        rig.wait(5)
+        rig.send(Reading(at(minutes), 50.0), Reading(at(minutes + lead), 50.0))
+    assert (rig.view.now, rig.sounding, says_clock(rig)) == (at(175), ["urgent_low"], False)
+    assert not any(line.backfill for line in rig.lines[len(WOBBLE) :])
+
+
+def test_a_week_of_future_readings_is_remembered_across_a_drop(rig):
+    served = trace([120, 121] * 1100, until=11_000)
+    rig.send(*served)
+    rig.wait(30)
+    rig.drop()
+    rig.send(*served)
+    assert (rig.readings, says_clock(rig)) == ([], True)
+
+
+def test_known_records_are_not_stored_again_when_their_dates_have_moved_unevenly(rig):
+    records = with_ids(trace(WOBBLE))
+    rig.send(*records)
+    rig.drop()
+    rig.send(*moved(records[:10], -7), *records[10:])
+    assert rig.history() == records
 
 
 def test_nothing_is_stored_twice_when_both_clocks_were_ahead_and_are_set_back(rig):
