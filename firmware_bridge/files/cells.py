@@ -5,13 +5,13 @@ import unicodedata
 from functools import lru_cache
 
 from firmware_bridge.events import Limit
-from firmware_bridge.units import Unit
+from firmware_bridge.units import UNIT_LABELS, Unit
 
 NOTHING = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "\\n"}
 NUMBER = r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*(?:mg/dl|mmol/l|g|grams|u|iu|ie|units?|u/h)?"
 GROUPED = r"([1-9]\d{0,2})[,.'’\s](\d{3})(?:[.,]0+)?"
 LIMIT_WORDS: dict[Limit, str] = {
-    "low": "lo|low|niedrig|tief|bas|basse|baj[oa]|bass[oa]|laag|lag|lagt|lav|lavt|matala|baix[oa]|niski|nizka",
+    "low": "lo|low|niedrig|tief|bas|basse|faible|baj[oa]|bass[oa]|laag|lag|lagt|lav|lavt|matala|baix[oa]|niski|nizka",
     "high": "hi|high|hoch|haute?|eleve|elevee|alt[oa]|hoog|hog|hogt|høj|høy|korkea|wysoki|vysoka",
 }
 RAPID_INSULIN = (
@@ -19,8 +19,9 @@ RAPID_INSULIN = (
     r"|humalog|novolog|apidra|fiasp|lyumjev|admelog|lispro|aspart"
 )
 LONG_INSULIN = (
-    r"long ?acting|lang ?(sam )?w|\bbasal|lantus|levemir|tresiba|toujeo|basaglar|semglee|abasaglar"
-    r"|glargin|detemir|degludec|\bnph\b"
+    r"long ?(acting|insulin)|intermediate|lang ?(sam |tids)?[vw][ie]rk|(ion|ione|ao|insulin[ae]) (lent|prol)|\bbasal"
+    r"|lantus|levemir|tresiba|toujeo|basaglar|semglee|awiqli|insulatard|protaphan|(humulin|novolin) [ni]\b"
+    r"|glargin|detemir|degludec|icodec|isophan|\bnph\b"
 )
 
 
@@ -74,6 +75,12 @@ def words(text: str) -> str:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKD", text[:200]))
     unaccented = re.sub("[\u0300-\u036f]", "", spaced)
     return " ".join(re.findall(r"[^\W_]+|%", unaccented.casefold()))
+
+
+def with_unit(cell: str, label: str) -> str:
+    """A glucose value with the unit that its own row or record gives it."""
+    unit = unit_in(label)
+    return f"{cell} {UNIT_LABELS[unit]}" if unit and cell[-1:].isdecimal() and number(cell) is not None else cell
 
 
 def unit_in(text: str) -> Unit | None:

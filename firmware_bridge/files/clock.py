@@ -23,6 +23,8 @@ SLOWEST_SPACING = 17 * MINUTE
 DRIFT_S = 120
 
 AnyEvent = TypeVar("AnyEvent", bound=Event)
+End = Reading | None  # of a trace, which may have no reading yet
+Pass = frozenset[Reading]
 
 
 class SetBack(NamedTuple):
@@ -131,37 +133,53 @@ def _step_back(run: list[Reading], new: Reading, following: Reading | None) -> t
 
 
 def _by_weave(readings: list[Reading]) -> Iterator[SetBack]:
-    """One clock hour with twice the readings of its neighbours, which come in pairs."""
+    """An hour with twice the readings of those around it. It may begin at any minute, since pumps are set by hand."""
     counts = Counter(reading.time.toordinal() * 24 + reading.time.hour for reading in readings if not reading.time.fold)
-    crowded = [
-        hour
-        for hour, count in counts.items()
-        if counts[hour - 1] >= 3 and 1.3 * max(counts[hour - 1], counts[hour + 1]) < count <= 125
-    ]
-    if not crowded:
-        return
-    order = sorted(range(len(readings)), key=lambda index: readings[index].time)
+    calm = {hour: max(hour - 2, hour + 2, key=counts.__getitem__) for hour in counts}
+    crowded = [hour for hour, count in counts.items() if 3 <= counts[calm[hour]] < count / 1.3 and count <= 125]
+    order = sorted(range(len(readings)), key=lambda index: readings[index].time) if crowded else []
+
+    def within(first_hour: int, hours: int) -> list[int]:
+        times = map(_start_of, (first_hour, first_hour + hours))
+        start, end = (bisect_left(order, time, key=lambda index: readings[index].time) for time in times)
+        return order[start:end]
+
     for hour in crowded:
-        since = datetime.fromordinal(hour // 24) + hour % 24 * HOUR
-        first, start, end = (bisect_left(order, since + n * HOUR, key=lambda i: readings[i].time) for n in (-1, 0, 1))
-        inside = list({readings[index]: index for index in order[start:end]}.values())
-        woven = [readings[index] for index in inside]
-        spacing = _spacing(sorted({readings[index].time for index in order[first:start]}))
-        slack = min(spacing / 2, 2.5 * MINUTE) if _clocks_go_back(since) else MINUTE / 30
-        pairs = sum(b.time - a.time <= slack for a, b in pairwise(woven))
-        if not spacing or pairs < max(3, HOUR / spacing / 3) or any(reading.time.fold for reading in woven):
-            continue
-        after = readings[order[end]] if end < len(order) else None
-        if second := _unweave(readings[order[start - 1]], woven, after, 0.75 * spacing):
-            for index in order[start:end]:
+        around = within(hour - 2, 5)
+        spacing = _spacing(readings[index].time for index in within(calm[hour], 1))
+        is_season = _clocks_go_back(_start_of(hour)) or (spacing < 6 * MINUTE and _is_that_weekend(_start_of(hour)))
+        slack = min(spacing / 2, 2.5 * MINUTE) if is_season else MINUTE / 30  # or scans would pass for a second trace
+        if found := _second_pass(list(dict.fromkeys(readings[index] for index in around)), spacing, slack):
+            since, second = found
+            for index in around:
                 if readings[index] in second:
                     readings[index] = _folded(readings[index])
             yield SetBack(since, HOUR)
 
 
-def _unweave(before: Reading, woven: list[Reading], after: Reading | None, least_gap: timedelta) -> frozenset[Reading]:
+def _start_of(hour: int) -> datetime:
+    return datetime.fromordinal(hour // 24) + hour % 24 * HOUR
+
+
+def _second_pass(around: list[Reading], spacing: timedelta, slack: timedelta) -> tuple[datetime, Pass] | None:
+    """Its start and its readings, if among these few hours one, and only one, has readings that come in pairs."""
+    if not spacing or any(reading.time.fold for reading in around):
+        return None
+    pairs = [a.time for a, b in pairwise(around) if b.time - a.time <= slack]
+    if len(pairs) < max(3, HOUR / spacing / 3) or pairs[-1] - pairs[0] > HOUR + slack:
+        return None
+    on_the_hour = pairs[0].hour == pairs[-1].hour
+    since = pairs[0].replace(minute=0, second=0, microsecond=0) if on_the_hour else pairs[0]
+    until = since + HOUR if on_the_hour else since + HOUR + slack
+    start, end = (bisect_left(around, time, key=_time) for time in (since, until))
+    before, after = around[start - 1] if start else None, around[end] if end < len(around) else None
+    second = _unweave(before, around[start:end], after, 0.75 * spacing)
+    return (since if on_the_hour else min(map(_time, second)), second) if second else None
+
+
+def _unweave(before: End, woven: list[Reading], after: End, least_gap: timedelta) -> Pass:
     """The second of the two smoothest traces: the first leads on from `before`, the second into `after`."""
-    best: dict[tuple[Reading, Reading | None], tuple[float, frozenset[Reading]]] = {(before, None): (0.0, frozenset())}
+    best: dict[tuple[End, End], tuple[float, Pass]] = {(before, None): (0.0, frozenset())}
     for reading in woven:
         paths, best = best, {}
         for (one, two), (cost, second) in paths.items():
@@ -174,7 +192,7 @@ def _unweave(before: Reading, woven: list[Reading], after: Reading | None, least
     return min(endings, key=lambda ending: ending[0])[1] if endings else frozenset()
 
 
-def _jump(a: Reading | None, b: Reading | None) -> float:
+def _jump(a: End, b: End) -> float:
     return (a.glucose_mgdl - b.glucose_mgdl) ** 2 if a and b else 0.0
 
 
@@ -187,3 +205,8 @@ def _clocks_go_back(time: datetime) -> bool:
     """The small hours of the Sunday when they do in Europe, in North America, or in Australia and New Zealand."""
     week = (time.month == 10 and time.day >= 25) or (time.month in (4, 11) and time.day <= 7)
     return week and time.weekday() == 6 and time.hour <= 3
+
+
+def _is_that_weekend(time: datetime) -> bool:
+    """From the Saturday before that night to the Monday after, when people set their own clocks."""
+    return any(_clocks_go_back(time.replace(hour=0) + timedelta(days=days)) for days in (-1, 0, 1))

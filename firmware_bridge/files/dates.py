@@ -14,14 +14,16 @@ from firmware_bridge.files.recording import DateOrder
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 YEARS = range(1900, 2200)
 MONTHS = (  # how the name begins in English, German, French, Spanish, Italian, Dutch and Portuguese
-    *("jan|ene|gen", "feb|fev", "mar|mrz|mrt|maa", "apr|avr|abr", "may|mai|mag|mei", "jun|juin|giu"),
+    *("jan|ene|gen", "feb|fev", "mar|mrz|mrt|maa", "apr|avr|abr", "may|ma[ijg]|mei", "jun|juin|giu"),
     *("jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|dic"),
 )
 CLOCK = re.compile(
-    r"(?<![\d:])(\d\d?)(?:[:h]|\.(?=\d\d(?:\.\d\d)?$)(?<=\s\d\d\.))(\d\d)(?:[:.](\d\d)(?:[.,](\d+))?)?(?![\d:])"
-    r"(?:\s*([ap])\.?\s?m\b\.?)?\s*((?:z\b|utc|gmt)?\s*(?:[-+]\d\d?(?::?\d\d)?(?![-\d]))?)",
+    r"(?<![\d:])((?<=\s)\d\d?(?=(?:\.\d\d){1,2}(?:\s?[ap]m)?$)|\d\d?(?=[:h]))"  # 9.05 only after the date
+    r"[:h.](\d\d)(?:[:.](\d\d)(?:[.,](\d+))?)?(?![\d:])"
+    r"(?:\s*([ap])(?:\.?\s?m)?\b\.?)?\s*((?:z\b|utc|gmt)?\s*(?:[-+]\d\d?(?::?\d\d)?(?![-\d]))?)",
     re.IGNORECASE,
 )
+HALF_DAYS = {"a": r"\bam\b|上午|凌晨|午前|오전|π\.?μ", "p": r"\bpm\b|[下中]午|晚上|午後|오후|μ\.?μ"}
 SPREADSHEET_DAY_0 = datetime(1899, 12, 30)
 
 
@@ -127,6 +129,8 @@ def joined(day: str, clock: str) -> str:
     """One stamp from two columns. A spreadsheet may leave either as its own number, or as a whole stamp."""
     if len(clock) > 11 and is_stamp(clock):
         return clock
+    if ":" not in clock and _split(day)[1] not in (None, time()):
+        return day  # the other column is no clock, but something like the minutes since the start
     if ":" not in clock and (share := number(clock)) is not None and 0 <= share < 1 and not clock.startswith("00"):
         clock = f"{SPREADSHEET_DAY_0 + timedelta(seconds=round(share * 86400)):%H:%M:%S}"
     if not _days(day):
@@ -160,8 +164,16 @@ def _split(stamp: str) -> tuple[str, time | None]:
     match = CLOCK.search(text)
     if match is None:
         return text, None
-    clock = _clock(*match.groups())
-    return (f"{text[: match.start()]} {text[match.end() :]}".strip(" Tt,") if clock else ""), clock
+    day_text = f"{text[: match.start()]} {text[match.end() :]}".strip(" Tt,")
+    hours, minutes, seconds, part, half, zone = match.groups()
+    clock = _clock(hours, minutes, seconds, part, half or _half_day(day_text), zone)
+    return (day_text if clock else ""), clock
+
+
+@lru_cache(maxsize=256)
+def _half_day(text: str) -> str | None:
+    """AM or PM where it comes before the time, or in another script."""
+    return next((half for half, marks in HALF_DAYS.items() if re.search(marks, text, re.IGNORECASE)), None)
 
 
 @lru_cache(maxsize=2048)

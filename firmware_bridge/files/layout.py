@@ -41,7 +41,7 @@ class Header:
 @dataclass(frozen=True)
 class Layout:
     format: str
-    time: tuple[int, ...]  # one column, or the date's and the clock's
+    time: tuple[int, ...]  # one column, or the date's, the clock's and perhaps one for AM or PM
     entries: Entries
     unit: Unit | None = None
     usual_order: DateOrder | None = None  # for when the dates themselves cannot tell
@@ -55,7 +55,7 @@ class Layout:
     def stamp(self, row: Row) -> str:
         if len(self.time) == 1:
             return row[self.time[0]]
-        return joined(row[self.time[0]], row[self.time[1]])
+        return joined(row[self.time[0]], " ".join(row[column] for column in self.time[1:]))
 
 
 def columns(meanings: Mapping[int | None, str]) -> Entries:

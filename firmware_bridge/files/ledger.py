@@ -1,5 +1,6 @@
 """Collects what one table or document holds. Every format's values pass the same checks here."""
 
+import re
 from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -34,6 +35,15 @@ LEAST_MGDL, MOST_MGDL = 20, 1000
 LEAST_MMOL, MOST_MMOL = 1.5, 35  # for the middle value of a file
 MOST: dict[str, float] = {"carbs": 1000, "bolus": 200, "basal": 50, "steps": 200_000}
 WARNINGS_SHOWN = 5
+FEW_READINGS = 12
+
+
+def insulin_meaning(label: str) -> str:
+    """What a dose is, by the name of its insulin or its kind."""
+    name = cells.words(label)
+    if re.search(cells.LONG_INSULIN, name):
+        return LONG_ACTING
+    return "bolus" if re.search(cells.RAPID_INSULIN, name) else UNKNOWN_INSULIN
 
 
 class Ledger:
@@ -48,16 +58,17 @@ class Ledger:
         self.others: list[tuple[int, Event]] = []  # each with its line
         self.sensor_clock_s: dict[int, float] = {}  # by line, where the file gives the sensor's own count of seconds
         self.skipped: Counter[str] = Counter()
-        self._warnings: list[str] = []
+        self._warnings: list[str] = []  # about damaged rows
+        self._doubts: list[str] = []
         self._times: list[datetime] = []
         self._values: list[float | None] = []  # in the file's unit
-        self._limits: dict[int, Limit] = {}
+        self._limits: dict[int, Limit] = {}  # by place in `_values`, since a JSON file may be all one line
         self._sticks: list[tuple[int, datetime, float]] = []
 
     @property
     def warnings(self) -> list[str]:
         more = self.skipped[DAMAGED] - len(self._warnings)
-        return self._warnings + [f"{self.name}: {more:,} more damaged rows were skipped."] * (more > 0)
+        return self._warnings + [f"{self.name}: {more:,} more damaged rows were skipped."] * (more > 0) + self._doubts
 
     def take(self, line: int, entries: Iterable[Entry]) -> None:
         """One row or record. A bad cell does not cost the cells beside it."""
@@ -85,13 +96,15 @@ class Ledger:
     def settle(self, given: Unit | None) -> None:
         """Decides the unit, now that all the numbers are known, and makes the readings."""
         self.unit = self._unit_of_numbers(given)
-        factor = MGDL_PER_MMOL if self.unit == "mmol" else 1.0
+        factor, most = (MGDL_PER_MMOL, MOST_MMOL * MGDL_PER_MMOL) if self.unit == "mmol" else (1.0, MOST_MGDL)
         in_mgdl = {value: round(value * factor, 6) for value in set(self._values) if value is not None}
+        if self.unit == "mmol" and len(self._values) >= FEW_READINGS and len(in_mgdl) > 1 and _all_whole(in_mgdl):
+            self._doubts.append(f"{self.name}: no mmol/L value has a decimal. Did a decimal comma split them in two?")
         lines, self.reading_lines = self.reading_lines, array("q")
-        for line, time, value in zip(lines, self._times, self._values, strict=True):
-            limit = self._limits.get(line)
+        for place, (line, time, value) in enumerate(zip(lines, self._times, self._values, strict=True)):
+            limit = self._limits.get(place)
             glucose = LIMIT_MGDL[cast(Limit, limit)] if value is None else in_mgdl[value]
-            if LEAST_MGDL - 0.2 <= glucose <= MOST_MGDL:  # 1.1 mmol/L, the lowest that any sensor gives, is 19.8
+            if LEAST_MGDL - 0.2 <= glucose <= most:  # 1.1 mmol/L, the lowest that any sensor gives, is 19.8
                 self.readings.append(Reading(time, glucose, limit))
                 self.reading_lines.append(line)
             else:
@@ -105,7 +118,11 @@ class Ledger:
             if value is None:
                 if not (beyond := cells.beyond_range(cell)):
                     raise Damaged("not a glucose value", cell)
-                self._limits[line], value = beyond
+                self._limits[len(self._values)], value = beyond
+            elif cell[-1] in "lL" and (unit := cells.unit_in(cell)):
+                self.unit = self.unit or unit
+                if unit != self.unit:
+                    value = value * MGDL_PER_MMOL if unit == "mmol" else value / MGDL_PER_MMOL
             self._times.append(time)
             self._values.append(value)
             self.reading_lines.append(line)
@@ -133,6 +150,8 @@ class Ledger:
             found = "mmol"
         elif given:
             return given
+        elif self.unit and _all_whole(values):
+            return self.unit
         else:
             raise InputError(
                 f"{self.name}: glucose near {middle:g} is either very low in mg/dL or very high in mmol/L. "
@@ -146,3 +165,7 @@ class Ledger:
                 f"If the numbers are {UNIT_LABELS[found]}, add --unit {found}."
             )
         return found
+
+
+def _all_whole(values: Iterable[float]) -> bool:
+    return all(value.is_integer() for value in values)

@@ -21,12 +21,13 @@ SNIFFED = 200
 def read_json(document: Document, options: ReadOptions) -> list[Ledger]:
     with document.text() as text:
         records = _Scanner(document.name, text).records()
-        first = list(islice(records, SNIFFED))
+        if not (first := list(islice(records, SNIFFED))):
+            return []  # such as the treatments of someone who logs none
         for module in modules(RECORDS):
             if any(isinstance(record, dict) and module.knows(record) for _, record in first):
                 return [module.read(document.name, chain(first, records), options)]
-    held = "neither Nightscout entries or treatments nor Tidepool data" if first else "an empty list"
-    if first and all(record is None for _, record in first):
+    held = "neither Nightscout entries or treatments nor Tidepool data"
+    if all(record is None for _, record in first):
         held = f"nothing readable from line {first[0][0]} on"
     raise Unrecognised(f"{document.name}: this JSON holds {held}.")
 

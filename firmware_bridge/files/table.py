@@ -14,12 +14,13 @@ from firmware_bridge.files.dates import Dates, is_stamp
 from firmware_bridge.files.documents import Document, Unrecognised
 from firmware_bridge.files.formats import TABLES, modules
 from firmware_bridge.files.layout import Header, Layout, Row
-from firmware_bridge.files.ledger import OTHER, Ledger
+from firmware_bridge.files.ledger import DAMAGED, OTHER, Ledger
 from firmware_bridge.files.recording import ReadOptions
 from firmware_bridge.files.rows import SEPARATORS, Rows, text_rows, worksheets
 
 MOST_TITLE_ROWS = 100
 MOST_COLUMNS = 500
+MOST_TRIED_AS_HEADERS = 1000  # damaged rows; each try asks every format, which would make a file of rubbish slow
 
 
 class _Start(NamedTuple):
@@ -58,6 +59,10 @@ def _layout(header: Header) -> Layout | None:
     if len(header) < 2 or any(map(is_stamp, header.cells)):
         return None
     return next(filter(None, (module.layout(header) for module in modules(TABLES))), None)
+
+
+def _next_section(row: Row, first: Header) -> Layout | None:
+    return None if any(map(number, row)) else _layout(Header(_named(row), first.above, first.file_name))
 
 
 def _named(row: Row) -> Row:
@@ -113,10 +118,9 @@ def _read(name: str, start: _Start, options: ReadOptions) -> Ledger:
         except Damaged as damage:
             if layout.is_metadata(row) or row[0].startswith("#"):
                 ledger.skipped[OTHER] += 1
-            elif not any(map(number, names := _named(row))) and (
-                section := _layout(Header(names, start.header.above, name))
-            ):
-                if section.unit != layout.unit:
+            elif ledger.skipped[DAMAGED] < MOST_TRIED_AS_HEADERS and (section := _next_section(row, start.header)):
+                ledger.unit = ledger.unit or section.unit
+                if section.unit not in (None, ledger.unit):
                     raise InputError(f"{name}, line {line}: the unit changes here. Save two files.") from None
                 layout, width = section, len(row)
             else:
@@ -124,7 +128,7 @@ def _read(name: str, start: _Start, options: ReadOptions) -> Ledger:
             continue
         usual_width = usual_width or len(row)
         if len(row) > width and not layout.long_rows and _has_slipped(row, width, usual_width):
-            ledger.damaged(line, f"{len(row)} cells under {width} columns")
+            ledger.damaged(line, f"{len(row)} cells under {width} columns, as if a decimal comma lacked its quotes")
             continue
         if layout.utc and time.tzinfo is None:
             time = time.replace(tzinfo=UTC)

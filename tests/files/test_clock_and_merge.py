@@ -33,6 +33,18 @@ def test_the_repeated_hour_is_lived_twice(read, start, minutes, arrange):
     assert (points(recording), gaps(recording)) == (truth, {minutes * 60})
 
 
+@pytest.mark.parametrize("late_s", [0, 40, 130, 170, 280])
+def test_a_pump_set_back_by_hand_next_morning(read, late_s):
+    rows = through_the_change(AUTUMN + timedelta(hours=7, minutes=25))
+    truth = rows[:24] + [(at + timedelta(seconds=late_s), value) for at, value in rows[24:]]
+    assert points(read(tidy(sorted(truth, reverse=True)))) == truth
+
+
+def test_a_sorted_file_that_begins_in_the_repeated_hour(read):
+    truth = through_the_change()[12:]
+    assert points(read(tidy(sorted(truth)))) == truth
+
+
 def test_a_flight_west(read):
     truth = through_the_change(ANY_DAY, step=2 * HOUR)
     assert points(read(tidy(truth))) == truth

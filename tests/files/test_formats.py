@@ -7,7 +7,7 @@ from firmware_bridge.errors import InputError
 from firmware_bridge.events import Reading
 from firmware_bridge.files.read import find_people, read_anything, read_recording
 from firmware_bridge.files.summary import summarise
-from tests.files.making import points, treatments, values, workbook, zipped
+from tests.files.making import points, series, treatments, values, workbook, zipped
 from tests.support import shared
 
 
@@ -53,6 +53,11 @@ def test_dexcom(read, stamp, egv, low, calibration, fast, slow):
     assert (recording.format, recording.unit, recording.warnings) == ("Dexcom Clarity", "mmol", [])
     assert values(recording) == [54.1, "low"]
     assert treatments(recording) == [("10:07", "bolus", 2.5), ("10:09", "carbs", 15)]
+
+
+def test_dexcoms_low_with_its_cell_blanked(read):
+    header = "Timestamp,Event Type,Event Subtype,Glucose Value (mg/dL)\n"
+    assert values(read(header + "2024-03-04 10:00,EGV,Low,\n2024-03-04 10:01,Alert,Low,\n")) == ["low"]
 
 
 def libre_row(time, kind, cells):
@@ -109,12 +114,13 @@ def test_carelink(read):
     ]
 
 
-def test_translated_legacy_carelink(read):
+@pytest.mark.parametrize("index", ["Índice", "Indeks"])
+def test_translated_legacy_carelink(read, index):
     def row(cells, other=""):
         return ";".join(cells.get(column, other) for column in range(39)) + "\n"
 
     names = {
-        0: "Index",
+        0: index,
         1: "Fecha",
         2: "Hora",
         12: "Bolo (U)",
@@ -157,6 +163,12 @@ def test_a_glooko_zip(read):
         ("basal", 0.8),
         ("bolus", 2),
     ]
+
+
+def test_glookos_finger_sticks_in_any_language_and_under_any_name(read):
+    title = "Nimi:X,Aikaväli:01.03.2024 - 30.03.2024\n"
+    recording = read(title + "Aika,Glukoosi (mmol/l),Käsin,Sarjanumero\n14.03.2024 15:00,9,M,X\n")
+    assert (recording.events, recording.skipped) == ([], {"finger stick": 1})
 
 
 def test_an_xdrip_zip(read):
@@ -208,6 +220,16 @@ def test_tidepool(read, make):
     assert (recording.events[0].time.isoformat(), values(recording)) == ("2024-03-04T05:00:00-05:00", [99, 99.1])
     assert [t[1:] for t in treatments(recording)] == [("bolus", 3), ("carbs", 30), ("carbs", 12.5), ("basal", 0)]
     assert recording.skipped == {"finger stick": 1, "long-acting insulin": 1}
+
+
+def test_tidepool_on_one_line_that_begins_with_its_settings(read):
+    records = [{"type": "pumpSettings.bgTarget"}] * 300 + [{"type": "cbg", "value": v} for v in (99, "LOW", 45)]
+    dated = [{**record, "time": f"{at.isoformat()}Z"} for record, (at, _) in zip(records, series(303), strict=True)]
+    assert values(read(json.dumps(dated))) == [99, "low", 45]
+
+
+def test_nightscout_without_treatments(read):
+    assert values(read(json.dumps(entries(104)), "[]")) == [104]
 
 
 def entries(*sgvs):

@@ -26,7 +26,7 @@ REFUSALS = {
     "no header row that names a time": lambda: "a,b\n1,2\n",
     "a PDF report": lambda: b"%PDF-1.7",
     "Excel workbook": lambda: b"\xd0\xcf\x11\xe0",
-    "an empty list": lambda: "[]",
+    "nothing in it": lambda: "[]",
     "neither Nightscout": lambda: '{"a": 1}',
     "'html' is no OhioT1DM": lambda: "<html></html>",
     "defines entities": lambda: '<!DOCTYPE patient [<!ENTITY a "b">]><patient>&a;</patient>',
@@ -64,6 +64,11 @@ def test_a_file_without_readings_says_what_it_holds(tmp_path):
     (path := tmp_path / "meals.csv").write_text("time,carbs,finger stick\n2024-03-04 10:00,30,99\n")
     with pytest.raises(InputError, match=r"no sensor readings.*carbs \(1\), finger stick \(1\)"):
         read_recording([path])
+
+
+def test_a_file_of_rubbish_is_given_up(read):
+    with pytest.raises(InputError, match="line 100032: over the limit of 100,000 damaged rows"):
+        read(CLEAN + "a,b\n" * 100_001)
 
 
 def test_a_stranger_in_a_zip_is_named_harmlessly(read):

@@ -84,6 +84,12 @@ def test_mangled_bytes_are_read_or_refused(read, seed):
         ("2024-03-04 01:05 PM", datetime(2024, 3, 4, 13, 5)),
         ("2024-03-04 01:05:00 pm", datetime(2024, 3, 4, 13, 5)),
         ("04.03.2024 9:05", datetime(2024, 3, 4, 9, 5)),
+        ("4.3.2024 9.05", datetime(2024, 3, 4, 9, 5)),
+        ("4-Mar-24 3.05 PM", datetime(2024, 3, 4, 15, 5)),
+        ("4-Mar-24 3:05p", datetime(2024, 3, 4, 15, 5)),
+        ("2024/03/04 PM 3:05", datetime(2024, 3, 4, 15, 5)),
+        ("2024/03/04 下午03:05", datetime(2024, 3, 4, 15, 5)),
+        ("2024. 3. 4. 오전 12:05", datetime(2024, 3, 4, 0, 5)),
         ("3/3/24 9:05", datetime(2024, 3, 3, 9, 5)),
     ],
 )
@@ -91,9 +97,16 @@ def test_spellings_of_a_time(read, stamp, expected):
     assert points(read(f"time;glucose\n{stamp};100\n")) == [(expected, 100)]
 
 
-@pytest.mark.parametrize("row", ["2024-03-04;12:00", "45355;0,5", "2024-03-04 00:00:00;12:00", "1;2024-03-04 12:00"])
+@pytest.mark.parametrize(
+    "row", ["2024-03-04;12:00", "45355;0,5", "2024-03-04 00:00:00;12:00", "1;2024-03-04 12:00", "2024-03-04 12:00;0"]
+)
 def test_date_and_time_in_two_columns(read, row):
     assert points(read(f"Date;Time;Glucose\n{row};100\n")) == [(datetime(2024, 3, 4, 12), 100)]
+
+
+def test_the_time_of_a_reading_among_other_times(read):
+    recording = read("Upload timestamp,Date,Time,AM/PM,Glucose\n2024-05-01 10:00,2024-03-04,3:05,PM,100\n")
+    assert points(recording) == [(datetime(2024, 3, 4, 15, 5), 100)]
 
 
 def test_a_bare_date_is_midnight_only_among_readings_at_midnight(read):
@@ -116,6 +129,7 @@ def test_an_unknown_date_order_is_asked_for_or_taken_from_the_other_file(read):
         ("glucose", "5,5", None, 99.1),
         ("Glucose (mmol/L)", "25", None, 450.5),
         ("glucose", "25", "mgdl", 25),
+        ("glucose_mgdl", "30", None, 30),
         ("glucose_mgdl", "5.5", "mmol", 99.1),
         ("glucose_mgdl", "120", "mmol", 120),
         ("glucose_mgdl", "650", None, 650),
@@ -126,6 +140,23 @@ def test_an_unknown_date_order_is_asked_for_or_taken_from_the_other_file(read):
 )
 def test_units_and_limits(read, header, cell, unit, expected):
     assert values(read(f"time;{header}\n2024-03-04 10:00;{cell}\n", unit=unit)) == [expected]
+
+
+@pytest.mark.parametrize("between", [" ", ","])
+def test_a_value_in_a_unit_of_its_own(read, between):
+    cells = [(100, "mg/dL"), (110, "mg/dL"), (22.2, "mmol/L")]
+    rows = [(at, f"{value}{between}{unit}") for (at, _), (value, unit) in zip(series(3), cells, strict=True)]
+    assert values(read(tidy(rows).replace("glucose_mgdl", "glucose,unit"))) == [100, 110, 400]
+
+
+def test_no_sensor_gives_50_mmol(read):
+    recording = read("time,glucose\n2024-03-04 10:00,5.5\n2024-03-04 10:05,5.5\n2024-03-04 10:10,50\n")
+    assert (values(recording), recording.skipped) == ([99.1, 99.1], {"damaged": 1})
+
+
+def test_mmol_that_has_lost_every_decimal_is_warned_of(read):
+    rows = [(at, f"{tenths // 10},{tenths % 10}") for at, tenths in series(12, first=55)]
+    assert "decimal comma" in read(tidy(rows).replace("glucose_mgdl", "glucose,note")).warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -189,6 +220,40 @@ def test_only_sensor_values_and_rapid_insulin_are_taken(read):
     assert values(recording) == [99]
     assert [t[1:] for t in treatments(recording)] == [("carbs", 30), ("bolus", 2.5), ("basal", 0.8), ("steps", 1234)]
     assert recording.skipped == {"finger stick": 2, "long-acting insulin": 1}
+
+
+@pytest.mark.parametrize(
+    ("header", "sensor", "other"),
+    [
+        ("BZ-Messwert (mg/dl),Sensorglukose (mg/dl)", ",99", "200,"),
+        ("Blood glucose,Glucose", ",99", "200,"),
+        ("BG (mg/dL),SG (mg/dL)", ",99", "200,"),
+        ("Calibration glucose,Calibrated glucose", ",99", "200,"),
+        ("source,type,glucose", "app,cgm,99", "app,fingerstick,200"),
+        ("event,glucose", "low alert,99", "Calibration,200"),
+        ("type,value", "BloodGlucose,99", "heart_rate,65"),
+    ],
+)
+def test_what_stands_beside_a_sensors_value_is_no_reading(read, header, sensor, other):
+    assert values(read(f"time,{header}\n2024-03-04 10:00,{sensor}\n2024-03-04 10:01,{other}\n")) == [99]
+
+
+@pytest.mark.parametrize(
+    ("header", "rapid", "long"),
+    [
+        ("Long-acting bolus,Insulin (rapid)", ",3", "20,"),
+        ("bolus,insulin type", "3,", "20,Insulatard"),
+        ("insulin,insulin type", "3,Fiasp", "20,long-acting"),
+    ],
+)
+def test_long_acting_insulin_is_no_bolus(read, header, rapid, long):
+    recording = read(f"time,{header}\n2024-03-04 10:00,{rapid}\n2024-03-04 10:01,{long}\n")
+    assert (treatments(recording), recording.skipped) == ([("10:00", "bolus", 3)], {"long-acting insulin": 1})
+
+
+def test_a_table_of_meals_under_the_readings(read):
+    recording = read(tidy(series(1)) + "\ntime,carbs\n2024-03-04 23:01,45\n")
+    assert (values(recording), treatments(recording)) == ([100], [("23:01", "carbs", 45)])
 
 
 def test_a_table_of_several_people_is_refused(read):

@@ -12,7 +12,7 @@ LEGACY_WIDTH = 39
 
 
 def layout(header: Header) -> Layout | None:
-    if header.find("^isig|isig$|^bolus volume|^bwz ") is None or header.find("^ind(ex|ice)") is None or len(header) < 5:
+    if len(header) < 5 or None in (header.find(r"\bisig\b|^bolus volume|^bwz "), header.find("^ind(ex|eks|ice)")):
         return None
 
     def find(pattern: str, legacy_place: int | None = None) -> int | None:

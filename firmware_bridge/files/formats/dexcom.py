@@ -4,17 +4,9 @@ import re
 from collections.abc import Iterator
 from datetime import datetime
 
-from firmware_bridge.files.cells import LONG_INSULIN, RAPID_INSULIN, beyond_range, number, words
+from firmware_bridge.files.cells import beyond_range, number, words
 from firmware_bridge.files.layout import Header, Layout, Row, cell
-from firmware_bridge.files.ledger import (
-    CALIBRATION,
-    FINGER_STICK,
-    GLUCOSE,
-    LONG_ACTING,
-    REPEATED,
-    UNKNOWN_INSULIN,
-    Entry,
-)
+from firmware_bridge.files.ledger import CALIBRATION, FINGER_STICK, GLUCOSE, REPEATED, Entry, insulin_meaning
 
 COLUMNS = {  # the English name, and the place
     "^event type": 2,
@@ -25,7 +17,7 @@ COLUMNS = {  # the English name, and the place
     "^carb value": 9,
     "^transmitter time": 12,
 }
-LONG_WORDS = LONG_INSULIN + "|lent|prolong|lang|lung|pitka"
+ALERT = "al[ea]r|warn"
 
 
 def layout(header: Header) -> Layout | None:
@@ -44,9 +36,8 @@ def layout(header: Header) -> Layout | None:
     sent: dict[tuple[str, str], tuple[datetime, str]] = {}
     previous_mgdl = 0.0
 
-    def reading(at: datetime, row: Row) -> Entry:
+    def reading(at: datetime, row: Row, value: str) -> Entry:
         nonlocal previous_mgdl
-        value = cell(row, glucose)
         if measured := number(value):
             previous_mgdl = measured * (18 if header.unit(glucose) == "mmol" else 1)
         elif value == cell(row, subtype) and previous_mgdl and not beyond_range(value):
@@ -60,17 +51,17 @@ def layout(header: Header) -> Layout | None:
         return at, GLUCOSE, value
 
     def entries(at: datetime, row: Row) -> Iterator[Entry]:
-        event, detail = words(cell(row, kind)), words(cell(row, subtype))
-        if value := cell(row, glucose):
+        event, detail = words(cell(row, kind)), cell(row, subtype)
+        # A tool that makes the column numeric blanks its Low and High, which the subtype still tells.
+        if value := cell(row, glucose) or (detail if event == "egv" and beyond_range(detail) else ""):
             if re.search("[ck]alibr|etalon", event):
                 yield at, CALIBRATION, value
-            elif re.search(r"^egv$|estim", event) or (cell(row, clock) and not re.search("al[ea]r|warn", event)):
-                yield reading(at, row)
+            elif re.search(r"^egv$|estim", event) or (cell(row, clock) and not re.search(ALERT, event)):
+                yield reading(at, row, value)
             else:
-                yield at, "alert" if re.search("al[ea]r|warn", event) else FINGER_STICK, value
+                yield at, "alert" if re.search(ALERT, event) else FINGER_STICK, value
         if dose := cell(row, insulin):
-            other = LONG_ACTING if re.search(LONG_WORDS, detail) else UNKNOWN_INSULIN
-            yield at, "bolus" if re.search(RAPID_INSULIN, detail) else other, dose
+            yield at, insulin_meaning(detail), dose
         if grams := cell(row, carbs):
             yield at, "carbs", grams
 

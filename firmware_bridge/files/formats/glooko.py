@@ -1,12 +1,10 @@
 """The tables of a Glooko zip. Their names are translated, so each is known by its shape."""
 
 import re
-from collections.abc import Iterator
-from datetime import datetime
 
-from firmware_bridge.files.cells import LONG_INSULIN, RAPID_INSULIN, number, words
-from firmware_bridge.files.layout import Entries, Header, Layout, Row, columns
-from firmware_bridge.files.ledger import FINGER_STICK, GLUCOSE, LONG_ACTING, OTHER, UNKNOWN_INSULIN, Entry
+from firmware_bridge.files.cells import number
+from firmware_bridge.files.layout import Entries, Header, Layout, columns
+from firmware_bridge.files.ledger import FINGER_STICK, GLUCOSE, LONG_ACTING, OTHER, insulin_meaning
 
 FORMAT = "Glooko"
 LIMIT_CODES: dict[str, dict[float, str]] = {"mgdl": {1: "LOW", 2001: "HIGH"}, "mmol": {0.1: "LOW", 111.1: "HIGH"}}
@@ -19,7 +17,8 @@ def layout(header: Header) -> Layout | None:
     if not (has_title or header.find("^serial number$|^seriennummer$") == len(header) - 1):
         return None
     unit = header.unit(1)
-    if unit and (header.find("manu|handmat") or (name and name[1] == "bg")):
+    is_meter = name[1] == "bg" if name else has_title and len(header) == 4 and "cgm" not in header.names[1]
+    if unit and (is_meter or header.find("manu|handmat")):
         return Layout(FORMAT, (0,), columns({1: FINGER_STICK}))
     if unit and len(header) <= 4 and (has_title or "cgm" in header.names[1]):
         codes = LIMIT_CODES[unit]
@@ -32,19 +31,13 @@ def _treatments(header: Header, name: str) -> Entries | None:
     grams = header.find(r"\bg$")
     if len(header) >= 6 and header.unit(2) and grams == 3:
         rapid, long = columns({3: "carbs", 5: "bolus"}), columns({3: "carbs", 5: LONG_ACTING})
-        return lambda at, row: (long if re.search(LONG_INSULIN, words(row[1])) else rapid)(at, row)
+        return lambda at, row: (long if insulin_meaning(row[1]) == LONG_ACTING else rapid)(at, row)
     if len(header) >= 5 and "%" in header.names[3]:
         return columns({4: "basal"})
     if grams and header.find(r"mg dl|mmol") is None:
         return columns({grams: "carbs"})
     if len(header) >= 4 and header.find("insulin") == 3 and header.find(r"\b[ue]$") is None:
-        return _injection
+        return lambda at, row: [(at, insulin_meaning(f"{row[1]} {row[3]}"), row[2])]
     if name or header.find(r"^al[ae]rm") == 1:
         return lambda at, row: [(at, "daily total" if name == "insulin" else OTHER, "")]
     return None
-
-
-def _injection(at: datetime, row: Row) -> Iterator[Entry]:
-    what = words(f"{row[1]} {row[3]}")
-    other = "bolus" if re.search(RAPID_INSULIN, what) else UNKNOWN_INSULIN
-    yield at, LONG_ACTING if re.search(LONG_INSULIN, what) else other, row[2]

@@ -5,12 +5,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime, timedelta, timezone
 from typing import Any
 
-from firmware_bridge.files.cells import Damaged, number, unit_in
+from firmware_bridge.files.cells import Damaged, number, with_unit
 from firmware_bridge.files.dates import Dates
 from firmware_bridge.files.layout import Header, Layout, Row
 from firmware_bridge.files.ledger import FINGER_STICK, GLUCOSE, LONG_ACTING, NOT_GRAMS, UNKNOWN_INSULIN, Entry, Ledger
 from firmware_bridge.files.recording import ReadOptions
-from firmware_bridge.units import MGDL_PER_MMOL, Unit
 
 FORMAT = "Tidepool"
 TYPES = {"cbg", "smbg", "bolus", "basal", "wizard", "food", "insulin", "upload", "deviceEvent", "pumpSettings"}
@@ -31,7 +30,8 @@ FIELDS = {  # a record's key, and its column's name
 
 
 def knows(record: Mapping[str, Any]) -> bool:
-    return str(record.get("type")) in TYPES and "time" in record
+    """A file may begin with hundreds of settings, such as `pumpSettings.bgTarget`."""
+    return "time" in record and (str(record.get("type")).partition(".")[0] in TYPES or "uploadId" in record)
 
 
 def read(name: str, records: Iterable[tuple[int, Any]], options: ReadOptions) -> Ledger:
@@ -43,9 +43,7 @@ def read(name: str, records: Iterable[tuple[int, Any]], options: ReadOptions) ->
         if "exportError" in record:
             raise Damaged("Tidepool could not finish this export")
         time = dates.read(str(record.get("time")))
-        if record.get("type") == "cbg":
-            ledger.unit = ledger.unit or unit_in(str(record.get("units")))
-        yield from _entries(time if time.tzinfo else time.replace(tzinfo=UTC), record, ledger.unit)
+        yield from _entries(time if time.tzinfo else time.replace(tzinfo=UTC), record)
 
     for line, record in records:
         ledger.take(line, entries(record))
@@ -58,29 +56,20 @@ def layout(header: Header) -> Layout | None:
     fields = {key: column for key, name in FIELDS.items() if (column := header.find(name)) is not None}
     if time is None or "type" not in fields or header.find("^zulu time$|^upload id$|^timezone offset$") is None:
         return None
-    unit = None
 
     def entries(at: datetime, row: Row) -> Iterator[Entry]:
-        nonlocal unit
-        record = {key: row[column] for key, column in fields.items() if row[column]}
-        if record.get("type") == "cbg":
-            unit = unit or unit_in(record.get("units", ""))
-        return _entries(at, record, unit)
+        return _entries(at, {key: row[column] for key, column in fields.items() if row[column]})
 
     return Layout(FORMAT, (time,), entries, utc=True)
 
 
-def _entries(time: datetime, record: Mapping[str, Any], unit: Unit | None) -> Iterator[Entry]:
-    """Glucose comes out in `unit`, whatever this record's own."""
+def _entries(time: datetime, record: Mapping[str, Any]) -> Iterator[Entry]:
     if (offset := number(str(record.get("timezoneOffset")))) and abs(offset) < 24 * 60:
         time = time.astimezone(timezone(timedelta(minutes=round(offset))))
     time = time.replace(microsecond=0)
     match record.get("type"):
         case "cbg":
-            value, own_unit = str(record.get("value")), unit_in(str(record.get("units")))
-            if own_unit and own_unit != unit and (amount := number(value)):
-                value = str(amount * MGDL_PER_MMOL if own_unit == "mmol" else amount / MGDL_PER_MMOL)
-            yield time, GLUCOSE, value
+            yield time, GLUCOSE, with_unit(str(record.get("value")), str(record.get("units")))
         case "smbg":
             yield time, FINGER_STICK, ""
         case "bolus":

@@ -1,13 +1,12 @@
 """The SiDiary CSV of xDrip+, which is mg/dL whatever the app shows."""
 
-import re
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
 from firmware_bridge.dexcom_codes import FIRST_LOW, LOW
-from firmware_bridge.files.cells import LONG_INSULIN, number, words
+from firmware_bridge.files.cells import number
 from firmware_bridge.files.layout import Header, Layout, Row, cell, columns
-from firmware_bridge.files.ledger import CALIBRATION, ERROR_CODE, GLUCOSE, LONG_ACTING, Entry
+from firmware_bridge.files.ledger import CALIBRATION, ERROR_CODE, GLUCOSE, LONG_ACTING, Entry, insulin_meaning
 from firmware_bridge.nightscout.records import CONTEXT_S, XDRIP_FAULT, XDRIP_FAULT_FROM_MGDL
 
 
@@ -38,6 +37,6 @@ def layout(header: Header) -> Layout | None:
         yield from plain(at, row)
         if dose := cell(row, bolus):  # only a note can mark a dose as long-acting
             note = "" if remark is None else " ".join(row[remark:])
-            yield at, LONG_ACTING if re.search(LONG_INSULIN, words(note)) else "bolus", dose
+            yield at, LONG_ACTING if insulin_meaning(note) == LONG_ACTING else "bolus", dose
 
     return Layout("xDrip+", (day, time), entries, "mgdl", usual_order="dmy", long_rows=True)
