@@ -63,7 +63,7 @@ def status_of(view: View) -> dict[str, Any]:
         "age_s": None if view.age_s is None else round(view.age_s),
         "line": view.line and view.line.to_dict(),
         "alarms": [asdict(alarm) | {"snoozed_s": round(alarm.snoozed_s)} for alarm in view.alarms],
-        "notices": view.notices,
+        "notices": view.warnings,
     }
 
 

@@ -1,6 +1,7 @@
 """Joins a source, the receiver and its outputs, and turns the one loop until the source ends or a signal comes."""
 
 import asyncio
+import os
 import signal
 import sys
 import time
@@ -50,6 +51,7 @@ class Plan:
 
 
 def run_receiver(plan: Plan) -> None:
+    sys.stderr = sys.stderr or Path(os.devnull).open("w")  # noqa: SIM115 (None if it was closed at the start)
     asyncio.run(_run(plan))
 
 

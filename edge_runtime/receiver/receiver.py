@@ -16,7 +16,7 @@ from edge_runtime.receiver.settings import Settings
 from edge_runtime.receiver.view import View
 from edge_runtime.store.rows import LearningReset
 from edge_runtime.store.store import Store
-from firmware_bridge.events import ClockSet, Event, Notice, Retraction, Tick
+from firmware_bridge.events import ClockSet, Event, Notice, Retraction, SensorError, Tick
 
 FIRST_READING_S = 10  # after this long, having no reading at all is worth a line
 ORIGIN_NOTICES = {
@@ -48,6 +48,8 @@ class Receiver:
         if isinstance(event, ClockSet):
             moved = f"by {event.step_s / 60:+.0f} min" if event.step_s else "into the past"
             self._outlets.messages.report(f"The clock has moved {moved}. Readings are dated by it from now on.")
+        if isinstance(event, SensorError) and self._live and not backfill:
+            self._outlets.messages.report(f"The sensor gave no reading: {event.reason}.")
         line = self._memory.take(event, backfill)
         if line:
             self._alarms.hear(line, self._memory.spacing_s)

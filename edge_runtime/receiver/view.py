@@ -38,6 +38,11 @@ class View:
         return next((alarm for alarm in self.alarms if alarm.level), None)
 
     @property
+    def warnings(self) -> list[str]:
+        """The notices, and the passing messages that say something else."""
+        return list(dict.fromkeys(self.notices + self.messages))
+
+    @property
     def lag_s(self) -> float:
         """How long ago this view was made. More than a few seconds means that the receiver hangs."""
         return time.monotonic() - self.made_at

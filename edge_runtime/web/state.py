@@ -30,7 +30,7 @@ def page_state(view: View, unit: Unit) -> dict[str, Any]:
         "unit": unit,
         "unit_label": UNIT_LABELS[unit],
         "night": view.night,
-        "notices": [*([words.link] if view.link.state == "retrying" else []), *view.notices],
+        "notices": [*([words.link] if view.link.state == "retrying" else []), *view.warnings],
         "alarms": [asdict(alarm) | {"words": alarm_words(view, alarm, unit)} for alarm in view.alarms],
         "chart": chart | {"band": future(view), "marks": marks},
         "record_chart": chart | {"band": [spread for spread, _ in next(iter(judged.values()), [])]},

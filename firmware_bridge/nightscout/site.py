@@ -18,9 +18,8 @@ BARE_TREATMENTS = "/api/v1/treatments"  # as Juggluco documents it; xDrip+ has o
 # A GET is not harmless in itself: xDrip+ has parameters and paths that store data or snooze its alarms.
 ALLOWED = {
     ENTRIES: {"count", "all_data", "interval", "find[date][$gte]", "find[date][$lte]"},
-    **dict.fromkeys(
-        (TREATMENTS, BARE_TREATMENTS), frozenset({"count", "find[created_at][$gte]", "find[created_at][$lte]"})
-    ),
+    TREATMENTS: {"count", "find[created_at][$gte]", "find[created_at][$lte]"},
+    BARE_TREATMENTS: {"count", "find[created_at][$gte]", "find[created_at][$lte]"},
 }
 XDRIP_ACTIONS = re.compile(r"/(tasker|steps|heart)(/|$)", re.IGNORECASE)
 PASTED_ROUTE = re.compile(r"(/api/v[123](/.*)?|/(sgv|treatments|status)\.json|/pebble)?/*$")

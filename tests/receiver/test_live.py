@@ -8,7 +8,9 @@ import pytest
 from edge_runtime.alarms.machine import Rules
 from edge_runtime.forecast.alerts import Limits
 from edge_runtime.forecast.forecaster import Forecaster
+from edge_runtime.receiver.control import status_of
 from edge_runtime.receiver.settings import Settings
+from edge_runtime.web.state import page_state
 from firmware_bridge.demo import simulated_person
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Calibration, Notice, Reading, Retraction, SensorChange, SensorError, Treatment
@@ -90,6 +92,13 @@ def test_sensor_errors_are_lines_once_each_and_raise_no_low(rig):
     rig.send(*batch, Reading(at(0), 103.0))
     assert [line.status == "sensor_error" for line in rig.lines] == [False, True, True, False]
     assert rig.alarms == []
+
+
+def test_what_the_sensor_says_reaches_the_page_and_status(rig):
+    rig.send(SensorError(at(-60), "an old fault"), Reading(at(-5), 104.0))
+    rig.send(Notice(at(0), "The battery is low."), SensorError(at(0), "sensor not calibrated"))
+    told = ["The battery is low.", "The sensor gave no reading: sensor not calibrated."]
+    assert page_state(rig.view, "mgdl")["notices"] == status_of(rig.view)["notices"] == told
 
 
 def test_treatments_count_once_however_often_they_are_sent(rig):

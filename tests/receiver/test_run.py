@@ -169,6 +169,11 @@ def test_an_output_that_takes_no_lines_holds_up_no_alarm(tmp_path, service, outp
         os.close(pipe)
 
 
+def test_a_closed_standard_error_does_not_stop_it(service):
+    with Running("--source", service, preexec_fn=lambda: os.close(2)) as run:
+        assert run.next_line()["glucose"]
+
+
 def test_the_watchdog_is_fed_by_the_loop():
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         address = f"edgepred-test-{os.getpid()}"
