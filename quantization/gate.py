@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge_runtime.arrays import Floats
+from edge_runtime.arrays import Flags, Floats
 from edge_runtime.evaluation import grids, metrics
-from edge_runtime.evaluation.arrays import Flags
 from edge_runtime.model.heads import Estimate
 from model_build.dataset import Examples
 

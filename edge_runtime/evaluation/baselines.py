@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_runtime.evaluation.arrays import MINUTE, Floats
-from edge_runtime.evaluation.targets import LOW_CHANCE_MIN, LOW_MGDL, TOLERANCE_S, reading_at
+from edge_runtime.arrays import Floats
+from edge_runtime.evaluation.targets import LOW_CHANCE_MIN, LOW_MGDL, MINUTE, TOLERANCE_S, reading_at
 from edge_runtime.evaluation.trace import Readings, Trace
 from edge_runtime.forecast.kalman import kalman_forecast
 

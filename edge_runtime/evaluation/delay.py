@@ -5,8 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from edge_runtime.evaluation.arrays import MINUTE, Floats, mean_of
-from edge_runtime.evaluation.targets import GAP_SPACINGS, nearest_value, spacing_s
+from edge_runtime.arrays import Floats
+from edge_runtime.evaluation.metrics import mean_of
+from edge_runtime.evaluation.targets import GAP_SPACINGS, MINUTE, nearest_value, spacing_s
 
 PROMINENCE_MGDL = 20.0
 SEARCH_S = 60 * MINUTE

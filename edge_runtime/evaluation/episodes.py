@@ -5,8 +5,8 @@ A reading stands for one sensor spacing, an episode ends after 15 minutes of rec
 
 import numpy as np
 
-from edge_runtime.evaluation.arrays import MINUTE, Flags, Floats, Indices
-from edge_runtime.evaluation.targets import GAP_SPACINGS, LOW_MGDL
+from edge_runtime.arrays import Flags, Floats, Indices
+from edge_runtime.evaluation.targets import GAP_SPACINGS, LOW_MGDL, MINUTE
 from edge_runtime.evaluation.trace import Readings
 
 Episodes = list[tuple[int, int]]

@@ -8,7 +8,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge_runtime.evaluation.arrays import Floats, Indices, as_pairs
+from edge_runtime.arrays import Floats, Indices
+from edge_runtime.evaluation.metrics import as_pairs
 
 ZONES = "ABCDE"
 A, B, C, D, E = range(5)

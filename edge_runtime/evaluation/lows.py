@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge_runtime.arrays import Flags, Floats
 from edge_runtime.evaluation import episodes
-from edge_runtime.evaluation.arrays import DAY, MINUTE, Flags, Floats, mean_of
+from edge_runtime.evaluation.metrics import mean_of
 from edge_runtime.evaluation.pooling import Figures, Ratio
-from edge_runtime.evaluation.targets import LOW_CHANCE_MIN, LOW_MGDL, any_within, low_follows, reading_at
+from edge_runtime.evaluation.targets import DAY, LOW_CHANCE_MIN, LOW_MGDL, MINUTE, any_within, low_follows, reading_at
 from edge_runtime.evaluation.trace import Readings, Trace
 
 # 30, 45 and 15 minutes, each with a minute allowed for the sensor's jitter.

@@ -5,9 +5,25 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge_runtime.evaluation.arrays import Floats, as_pairs, mean_of
+from edge_runtime.arrays import Floats
 
 MISS_WEIGHT = 20.0  # 2 / 0.1, which makes the interval score proper for a 90% band
+
+
+def as_pairs(reference: ArrayLike, prediction: ArrayLike) -> tuple[Floats, Floats]:
+    """Both as float arrays. Refuses what is no glucose value, which would otherwise pass as some zone or error."""
+    r, p = np.asarray(reference, dtype=np.float64), np.asarray(prediction, dtype=np.float64)
+    if r.shape != p.shape:
+        raise ValueError(f"references of shape {r.shape} do not pair with predictions of shape {p.shape}")
+    if not np.all(np.isfinite(r) & np.isfinite(p) & (r > 0) & (p > 0)):
+        raise ValueError("references and predictions must be finite and over 0")
+    return r, p
+
+
+def mean_of(values: ArrayLike) -> float | None:
+    """The mean, or None of nothing."""
+    numbers = np.asarray(values, dtype=np.float64)
+    return float(numbers.mean()) if numbers.size else None
 
 
 def rmse(reference: ArrayLike, prediction: ArrayLike) -> float | None:
@@ -75,4 +91,4 @@ def _root_mean(squares: Floats) -> float | None:
 
 def _smooth_step(u: Floats) -> Floats:
     z = 2 * np.clip(u, 0, 1) - 1
-    return 0.5 + z - z**3 + 0.5 * z**3 * np.abs(z)
+    return np.asarray(0.5 + z - z**3 + 0.5 * z**3 * np.abs(z))

@@ -4,10 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from edge_runtime.arrays import Floats
 from edge_runtime.evaluation import grids, metrics
-from edge_runtime.evaluation.arrays import Floats, mean_of
 from edge_runtime.evaluation.delay import delay_min, slope_delays
 from edge_runtime.evaluation.lows import brier, warning_figures
+from edge_runtime.evaluation.metrics import mean_of
 from edge_runtime.evaluation.pooling import Figures, Ratio
 from edge_runtime.evaluation.surveillance import SurveillanceGrid
 from edge_runtime.evaluation.trace import Pairs, Readings, Trace

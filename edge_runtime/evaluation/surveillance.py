@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge_runtime.evaluation.arrays import Floats, as_pairs, mean_of
+from edge_runtime.arrays import Floats
+from edge_runtime.evaluation.metrics import as_pairs, mean_of
 from firmware_bridge.errors import InputError
 from firmware_bridge.files.documents import name_of, open_documents
 from firmware_bridge.files.rows import SEPARATORS, Rows, text_rows

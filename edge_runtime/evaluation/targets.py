@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from edge_runtime.evaluation.arrays import MINUTE, Flags, Floats
+from edge_runtime.arrays import Flags, Floats
 
+MINUTE, DAY = 60.0, 86400.0
 LOW_MGDL = 70.0
 TOLERANCE_S = 150.0
 GAP_SPACINGS = 2.5  # a longer wait for a reading is a gap

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge_runtime.evaluation.arrays import DAY, Flags, Floats
-from edge_runtime.evaluation.targets import has_history, reading_at, spacing_s
+from edge_runtime.arrays import Flags, Floats
+from edge_runtime.evaluation.targets import DAY, has_history, reading_at, spacing_s
 
 CLOCK_ZERO = datetime(1970, 1, 1)
 

@@ -2,16 +2,18 @@
 
 import json
 import os
+from datetime import timedelta
 from pathlib import Path
 
 import click
 
 from edge_runtime.model.card import Sensitivity
 from edgepred.options import learning_option, sensitivity_option, units_option
-from edgepred.reading import file_options, read
+from edgepred.reading import file_options, warn
+from firmware_bridge.errors import InputError
 from firmware_bridge.files.documents import name_of
-from firmware_bridge.files.read import find_people
-from firmware_bridge.files.recording import ReadOptions
+from firmware_bridge.files.read import find_people, has_readings, read_anything, without_readings
+from firmware_bridge.files.recording import ReadOptions, Recording
 from firmware_bridge.units import Unit
 
 A_PATH = click.Path(dir_okay=False, path_type=Path)
@@ -91,7 +93,7 @@ def bench(
     for place, (paths, name) in enumerate(zip(people, _names(people), strict=True), 1):
         if len(people) > 1:
             click.echo(f"Replaying {name} ({place} of {len(people)})", err=True)
-        recording = read(paths, options)
+        recording = _read_person(paths, options, is_alone=len(people) == 1)
         units = units or recording.unit
         trace = measured.add_person(name, recording.events)
         if page:
@@ -112,6 +114,16 @@ def bench(
         click.echo(f"{verdict(check)} ({name}).", err=True)
     if not all(check["passed"] for _, check in checks):
         raise SystemExit(1)
+
+
+def _read_person(paths: list[Path], options: ReadOptions, *, is_alone: bool) -> Recording:
+    recording = read_anything(paths, options)
+    if not has_readings(recording):
+        hint = " Each file is one person here: join one person's files with edgepred convert."
+        raise InputError(without_readings(recording) + ("" if is_alone else hint))
+    if not options.timezone and all(event.time.utcoffset() == timedelta() for event in recording.events):
+        recording.warnings.append(f"{recording.name}: its times are UTC. For the wearer's own nights, add --timezone.")
+    return warn(recording)
 
 
 def _names(people: list[list[Path]]) -> list[str]:

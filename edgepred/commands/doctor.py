@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from edgepred.options import model_option
-from edgepred.report.blocks import printable
+from firmware_bridge.text import printable
 
 
 @click.command()

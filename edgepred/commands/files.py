@@ -10,8 +10,8 @@ import click
 from edgepred.options import units_option
 from edgepred.reading import file_options, warn
 from firmware_bridge.errors import InputError
-from firmware_bridge.events import Reading, Treatment
-from firmware_bridge.files.read import read_anything, without_readings
+from firmware_bridge.events import Treatment
+from firmware_bridge.files.read import has_readings, read_anything, without_readings
 from firmware_bridge.files.recording import ReadOptions, Recording
 from firmware_bridge.files.summary import GAP_S, RANGE_MGDL, summarise
 from firmware_bridge.files.tidy import write_tidy
@@ -52,10 +52,10 @@ def convert(files: tuple[str, ...], options: ReadOptions) -> None:
       edgepred convert entries.json treatments.json > tidy.csv
     """
     recording = read_anything(files, options)
-    if not any(isinstance(event, Reading) for event in recording.events):
+    if not has_readings(recording):
         if not any(isinstance(event, Treatment) for event in recording.events):
-            raise InputError(" ".join([without_readings(recording), *recording.warnings[:1]]))
-        recording.warnings.append(without_readings(recording))
+            raise InputError(without_readings(recording))
+        recording.warnings.append(f"{recording.name}: it holds treatments, but no sensor readings.")
     write_tidy(warn(recording).events, sys.stdout)
 
 

@@ -21,6 +21,7 @@ class Section:
     title: str
     parts: Sequence[str | Table]
     plots: Sequence[str] = ()  # the page's, by name
+    is_answer: bool = False  # what a wearer came for
 
 
 def number(value: float | None, digits: int = 0, suffix: str = "") -> str:
@@ -40,8 +41,3 @@ def error(mgdl: float | None, unit: Unit, sign: str = "") -> str:
 
 def counted(count: int, one: str, many: str = "") -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
-
-
-def printable(text: str) -> str:
-    """A model's name, without what would steer a terminal."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)

@@ -5,7 +5,8 @@ from typing import Any
 
 from edge_runtime.model.card import CARD_FORMAT
 from edge_runtime.model.load import Model
-from edgepred.report.blocks import NO_VALUE, printable
+from edgepred.report.blocks import NO_VALUE
+from firmware_bridge.text import printable
 
 PRECISIONS = {"int8": "full int8", "int16x8": "int8 weights, 16-bit activations", "float32": "float32"}
 ACCURACY_ROWS = {

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge_runtime.evaluation.arrays import DAY, MINUTE, Floats
+from edge_runtime.arrays import Floats
 from edge_runtime.evaluation.lows import lows_of, warnings_given
-from edge_runtime.evaluation.targets import GAP_SPACINGS
+from edge_runtime.evaluation.targets import DAY, GAP_SPACINGS, MINUTE
 from edge_runtime.evaluation.trace import Trace
 
 WELL_COVERED = 0.7  # of the hours that the fullest day has

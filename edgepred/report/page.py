@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edge_runtime.evaluation.arrays import Floats
+from edge_runtime.arrays import Floats
 from edge_runtime.evaluation.latency import Latency
 from edge_runtime.evaluation.pooling import Figures
 from edge_runtime.evaluation.trace import Trace

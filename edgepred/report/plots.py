@@ -14,8 +14,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
+from edge_runtime.arrays import Floats
 from edge_runtime.evaluation import grids
-from edge_runtime.evaluation.arrays import Floats
 from edge_runtime.evaluation.latency import Latency
 from edge_runtime.evaluation.pooling import Figures
 from edgepred.report.days import Day, chosen_days

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from edge_runtime.arrays import Flags
 from edge_runtime.evaluation import scores
-from edge_runtime.evaluation.arrays import MINUTE, Flags
 from edge_runtime.evaluation.baselines import BASELINES
 from edge_runtime.evaluation.episodes import episode_counts
 from edge_runtime.evaluation.latency import Latency, measure_latency, percentiles
@@ -15,6 +15,7 @@ from edge_runtime.evaluation.machine import describe_machine
 from edge_runtime.evaluation.pooling import Figures, intervals, pooled
 from edge_runtime.evaluation.replay import readings_of, replay
 from edge_runtime.evaluation.surveillance import SurveillanceGrid
+from edge_runtime.evaluation.targets import MINUTE
 from edge_runtime.evaluation.trace import Readings, Trace
 from edge_runtime.model.card import Sensitivity
 from edge_runtime.model.load import Model

@@ -9,8 +9,9 @@ from edge_runtime.evaluation.lows import NIGHT_FROM_H, NIGHT_UNTIL_H
 from edge_runtime.evaluation.machine import machine_words
 from edge_runtime.evaluation.pooling import MIN_PEOPLE, Figures
 from edge_runtime.outputs.words import DISCLAIMER
-from edgepred.report.blocks import NO_VALUE, Section, Table, counted, error, number, printable, share
+from edgepred.report.blocks import NO_VALUE, Section, Table, counted, error, number, share
 from edgepred.report.results import HEADLINE_MIN, nearest
+from firmware_bridge.text import printable
 from firmware_bridge.units import UNIT_LABELS, Unit, show_glucose
 
 LATEST_LOWS = 8
@@ -75,7 +76,7 @@ class _Recordings:
             need = f"an hour of unbroken readings, and one more reading {self.minutes} minutes later"
             yield Section("Too little to score", [f"A forecast can be checked only where there is {need}."])
             return
-        yield Section("In short" + self.of_model, list(self._in_short()), ["days"])
+        yield Section("In short" + self.of_model, list(self._in_short()), ["days"], is_answer=True)
         yield self._warnings()
         if len(self.people) == 1 and self.people[0]["lows"]:
             yield self._latest_lows()
@@ -163,8 +164,8 @@ class _Recordings:
         )
         low = f"{self._glucose(70)} {self.unit_label}"
         note = (
-            f"* is the one used above. A low is 15 minutes under {low}. A warning is false if no reading under that "
-            "follows in 45 minutes, which includes a low that was headed off by eating. "
+            f"* is the one used in the other figures. A low is 15 minutes under {low}. A warning is false if "
+            "no reading under that follows in 45 minutes, which includes a low that was headed off by eating. "
             f"Night is {NIGHT_FROM_H}:00 to {NIGHT_UNTIL_H:02}:00."
         )
         return Section("What each sensitivity would have caught and cost", [table, note], ["warnings"])
@@ -181,7 +182,7 @@ class _Recordings:
         ]
         note = (
             f"In the whole file, {counted(episodes['low_level_2'], 'low')} stayed under {self._glucose(54)} for 15 "
-            f"minutes, and {episodes['low_extended']:,} lasted over two hours."
+            f"minutes, and {episodes['low_extended'] or 'none'} lasted over two hours."
         )
         return Section("The latest lows" + self.of_model, [Table(["began", "lowest", "warning"], rows), note])
 

@@ -10,7 +10,9 @@ INDENT = "  "
 
 
 def as_text(sections: Iterable[Section]) -> str:
-    return "\n\n".join("\n".join(_lines(section)) for section in sections)
+    """A terminal shows only the end, so the answer goes there, above the closing words."""
+    in_order = sorted(sections, key=lambda section: (not section.title, section.is_answer))
+    return "\n\n".join("\n".join(_lines(section)) for section in in_order)
 
 
 def _lines(section: Section) -> Iterator[str]:

@@ -16,6 +16,7 @@ from typing import IO, Literal, cast
 from firmware_bridge.errors import InputError
 from firmware_bridge.files import limits
 from firmware_bridge.files.limits import MIB, Allowance, over_limit
+from firmware_bridge.text import printable
 
 Sort = Literal["table", "json", "xml", "xlsx", "other"]
 Opener = Callable[[], IO[bytes]]
@@ -77,8 +78,8 @@ def open_documents(path: str | Path, *, is_member: bool = False) -> Iterator[lis
 
 
 def name_of(path: str | Path) -> str:
-    """What to call it in a message. Names in folders and archives are other people's text, bound for a terminal."""
-    return "standard input" if str(path) == "-" else "".join(c if c.isprintable() else "?" for c in str(path))
+    """What to call it in a message."""
+    return "standard input" if str(path) == "-" else printable(str(path))
 
 
 def is_hidden(path: PurePath) -> bool:
@@ -155,9 +156,9 @@ class _Unpacker:
                 return
             for info in sorted(members, key=lambda info: info.filename):
                 if not is_hidden(PurePath(info.filename)):
-                    yield from self.unpack(name_of(f"{name}/{info.filename}"), partial(archive.open, info), 1, True)
+                    yield from self.unpack(printable(f"{name}/{info.filename}"), partial(archive.open, info), 1, True)
         except (zipfile.BadZipFile, NotImplementedError, UnicodeError) as error:
-            raise InputError(f"{name}: the zip file is cut short or damaged ({name_of(str(error))}).") from None
+            raise InputError(f"{name}: the zip file is cut short or damaged ({printable(str(error))}).") from None
 
     def _measure_workbook_part(self, name: str, part: str, size: int, opener: Opener) -> None:
         """Sheets are read a row at a time, but the other parts are loaded whole."""

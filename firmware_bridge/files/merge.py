@@ -69,7 +69,7 @@ def _place(ledgers: list[Ledger], zone: tzinfo | None) -> bool:
             return time
         local = time.astimezone(zone) if time.tzinfo else time.replace(tzinfo=zone)
         return (
-            local.replace(tzinfo=fixed_zone(local.utcoffset()), fold=0) if with_offset else local.replace(tzinfo=None)
+            local.replace(tzinfo=_fixed_zone(local.utcoffset()), fold=0) if with_offset else local.replace(tzinfo=None)
         )
 
     for ledger in ledgers if zone and True in of_all else ():
@@ -79,7 +79,7 @@ def _place(ledgers: list[Ledger], zone: tzinfo | None) -> bool:
 
 
 @cache
-def fixed_zone(offset: timedelta) -> timezone:
+def _fixed_zone(offset: timedelta) -> timezone:
     return timezone(offset)
 
 

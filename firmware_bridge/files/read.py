@@ -17,7 +17,15 @@ from firmware_bridge.files.people import files_in, find_people, person_in
 from firmware_bridge.files.recording import ReadOptions, Recording
 from firmware_bridge.files.table import read_text_table, read_workbook
 
-__all__ = ["ReadOptions", "Recording", "find_people", "read_anything", "read_recording", "without_readings"]
+__all__ = [
+    "ReadOptions",
+    "Recording",
+    "find_people",
+    "has_readings",
+    "read_anything",
+    "read_recording",
+    "without_readings",
+]
 
 NO_OPTIONS = ReadOptions()
 
@@ -25,17 +33,22 @@ NO_OPTIONS = ReadOptions()
 def read_recording(paths: Iterable[str | Path], options: ReadOptions = NO_OPTIONS) -> Recording:
     """Files or folders of any known format, with `-` for standard input. They must hold a reading."""
     recording = read_anything(paths, options)
-    if not any(isinstance(event, Reading) for event in recording.events):
-        raise InputError(" ".join([without_readings(recording), *recording.warnings[:1]]))
+    if not has_readings(recording):
+        raise InputError(without_readings(recording))
     return recording
 
 
+def has_readings(recording: Recording) -> bool:
+    return any(isinstance(event, Reading) for event in recording.events)
+
+
 def without_readings(recording: Recording) -> str:
-    """Says what it holds instead."""
+    """Says what it holds instead, and the first thing that was wrong in it."""
     held = Counter[str](event.kind for event in recording.events if isinstance(event, Treatment))
     held.update(recording.skipped)
     contents = ", ".join(f"{what} ({count:,})" for what, count in held.items()) or "only a header"
-    return f"{recording.name}: no sensor readings (read as {recording.format}). It holds {contents}."
+    message = f"{recording.name}: no sensor readings (read as {recording.format}). Found instead: {contents}."
+    return " ".join([message, *recording.warnings[:1]])
 
 
 @contextmanager

@@ -10,9 +10,10 @@ from datetime import date, datetime, time, timedelta
 from typing import Any
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.files.documents import Document, name_of
+from firmware_bridge.files.documents import Document
 from firmware_bridge.files.layout import Row
 from firmware_bridge.files.limits import MOST_ROWS, over_limit
+from firmware_bridge.text import printable
 
 SEPARATORS = ",;\t|"
 MOST_LINES_IN_A_CELL = 50
@@ -72,7 +73,7 @@ def worksheets(document: Document) -> Iterator[dict[str, Callable[[], Rows]]]:
             book = load_workbook(stream, read_only=True, data_only=True, keep_links=False)
         try:
             yield {
-                name_of(sheet.title): lambda sheet=sheet: _sheet_rows(document.name, sheet)  # type: ignore[misc]
+                printable(sheet.title): lambda sheet=sheet: _sheet_rows(document.name, sheet)  # type: ignore[misc]
                 for sheet in book.worksheets
             }
         finally:
@@ -86,7 +87,7 @@ def _workbook_errors(name: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML libraries raise
-        cause = re.split(r"[\n:]", name_of(str(error.__cause__ or error)))[0][:100]
+        cause = re.split(r"[\n:]", printable(str(error.__cause__ or error)))[0][:100]
         raise InputError(f"{name}: the workbook is damaged ({cause}).") from None
 
 

@@ -132,6 +132,15 @@ def test_a_wearer_is_answered_in_words_and_in_their_unit(compared, people):
     assert "under a week of readings" in text and "Not a medical device" in text
     assert "mg/dL" not in text and not re.search(r"\b(None|nan)\b", text)
     assert max(map(len, done.stdout.splitlines())) <= 80
+    assert "In short" in done.stdout.splitlines()[-24:]
+
+
+def test_a_wearer_is_told_of_utc_and_how_to_join_files(tmp_path):
+    (glucose := tmp_path / "glucose.csv").write_text("time,glucose_mgdl\n2026-01-01T08:00:00Z,100\n")
+    (meals := tmp_path / "meals.csv").write_text("time,carbs_g\n2026-01-01T08:00:00Z,30\n")
+    done = edgepred("bench", glucose, meals)
+    assert done.returncode == 2
+    assert re.search(r"glucose.csv: its times are UTC.*--timezone.*meals.csv: no sensor.*convert", done.stderr, re.S)
 
 
 def test_odd_files_give_null_and_leave_the_others_alone(compared, people, tmp_path):
