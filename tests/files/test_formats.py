@@ -284,6 +284,10 @@ def test_ohio(read):
     assert "line 3:" in recording.warnings[0]
 
 
+def test_ohios_bolus_with_a_blank_end(read):
+    assert ("10:01", "bolus", 3) in treatments(read(OHIO.replace("03-04-2027 10:11:00", " ")))
+
+
 def test_ohio_cut_short(read):
     recording = read(OHIO[:200])
     assert values(recording) == [99]

@@ -82,7 +82,7 @@ class _Patient(ContentHandler):
             yield self._time(event.get("ts")), meaning, event.get(attribute, "")
         elif section in ("bolus", "temp_basal"):
             begin = self._time(event.get("ts_begin") or event.get("ts"))
-            end = self._time(event.get("ts_end")) if event.get("ts_end") else begin
+            end = self._time(event.get("ts_end")) if event.get("ts_end", "").strip() else begin
             text = event.get("dose" if section == "bolus" else "value", "")
             if (amount := number(text)) is None:
                 raise Damaged("not an amount of insulin", text)
