@@ -12,6 +12,7 @@ from edge_runtime.outputs.curves import future, past
 from edge_runtime.outputs.glance import AHEAD_MIN, PAST_MIN, alarm_words, glance
 from edge_runtime.outputs.words import DISCLAIMER
 from edge_runtime.receiver.view import View
+from firmware_bridge.text import printable
 from firmware_bridge.units import MGDL_PER_MMOL, show_glucose
 
 Row = list[tuple[str, str]]  # pieces of text, each with its SGR codes
@@ -76,7 +77,7 @@ def to_text(rows: list[Row], width: int, *, colour: bool) -> list[str]:
         line, room = "", width
         for style, pieces in groupby(row, key=lambda piece: piece[1]):
             text = "".join(piece[0] for piece in pieces)
-            shown = "".join(char if char.isprintable() else "?" for char in text[:room])
+            shown = printable(text[:room])
             room -= len(shown)
             line += f"\x1b[{style}m{shown}\x1b[0m" if colour and style and shown else shown
         lines.append(line.rstrip())

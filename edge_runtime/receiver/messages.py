@@ -5,6 +5,8 @@ import time
 from collections import deque
 from collections.abc import Callable
 
+from firmware_bridge.text import printable
+
 REPEAT_AFTER_S = 600
 MOST_IN_THAT_TIME = 100
 LONGEST = 600
@@ -42,4 +44,4 @@ class Messages:
 
 def plain(text: str) -> str:
     """A device's or a server's words must not steer the terminal."""
-    return "".join(character if character.isprintable() else " " for character in text[:LONGEST])
+    return printable(" ".join(text[:LONGEST].split()))

@@ -12,6 +12,7 @@ from bleak.backends.device import BLEDevice
 from firmware_bridge.ble.bluez import ADAPTER, CALL_S, DEVICE, NEARER, OFF, call, managed_objects, step, system_bus
 from firmware_bridge.ble.codec import Uuid
 from firmware_bridge.errors import InputError, LinkError
+from firmware_bridge.text import printable
 
 SCAN_S = 8.0
 
@@ -31,7 +32,7 @@ class Sensor:
     def name(self) -> str:
         """Anyone nearby can choose it, so it holds nothing that a terminal would obey."""
         name = self.properties.get("Name") or self.properties.get("Alias", "")
-        return "".join(letter if letter.isprintable() else "?" for letter in name[:40])
+        return printable(name[:40])
 
     @property
     def paired(self) -> bool:
