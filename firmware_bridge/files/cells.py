@@ -5,6 +5,7 @@ import unicodedata
 from functools import lru_cache
 
 from firmware_bridge.events import Limit
+from firmware_bridge.insulins import LONG_ACTING_NAMES
 from firmware_bridge.units import UNIT_LABELS, Unit
 
 NOTHING = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none", "\\n"}
@@ -20,8 +21,7 @@ RAPID_INSULIN = (
 )
 LONG_INSULIN = (
     r"long ?(acting|insulin)|intermediate|lang ?(sam |tids)?[vw][ie]rk|(ion|ione|ao|insulin[ae]) (lent|prol)|\bbasal"
-    r"|lantus|levemir|tresiba|toujeo|basaglar|semglee|awiqli|insulatard|protaphan|(humulin|novolin) [ni]\b"
-    r"|glargin|detemir|degludec|icodec|isophan|\bnph\b"
+    f"|{LONG_ACTING_NAMES}"
 )
 
 

@@ -22,6 +22,7 @@ from firmware_bridge.events import (
     TreatmentKind,
     in_order,
 )
+from firmware_bridge.insulins import LONG_ACTING_NAMES
 
 Record = Mapping[str, Any]
 
@@ -33,9 +34,7 @@ XDRIP_FAULT, XDRIP_FAULT_FROM_MGDL = 38, 70
 CONTEXT_S = 30 * 60  # how far back a reading can change the meaning of the next
 LIMIT_WORDS: dict[str, Limit] = {"low": "low", "lo": "low", "high": "high", "hi": "high"}
 SENSOR_CHANGES = ("Sensor Start", "Sensor Change")
-LONG_ACTING = re.compile(
-    r"long[- _]?acting|lantus|levemir|tresiba|toujeo|basaglar|semglee|glargine|detemir|degludec|\bnph\b", re.IGNORECASE
-)
+LONG_ACTING = re.compile(f"long[- _]?acting|{LONG_ACTING_NAMES}", re.IGNORECASE)
 
 # Why a record was skipped.
 DAMAGED = "no usable time or value"

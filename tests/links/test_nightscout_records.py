@@ -93,6 +93,7 @@ def test_two_helpings_at_one_time_both_count(second):
         ({"insulin": 18, "notes": "Long-Acting"}, []),
         ({"insulin": 18, "insulinInjections": '[{"insulin":"Tresiba","units":18}]'}, []),
         ({"insulin": 18, "isBasalInsulin": True}, []),
+        ({"insulin": 14, "notes": "Insulatard"}, []),
         ({"insulin": 3, "notes": "forgot my Lantus"}, [("bolus", 3)]),
         ({"insulin": 3, "isValid": False}, []),
         ({"insulin": -1, "carbs": 20}, [("carbs", 20)]),

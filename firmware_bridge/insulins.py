@@ -1,0 +1,6 @@
+"""Which insulins are long-acting, and so never a bolus, whichever source names them."""
+
+LONG_ACTING_NAMES = (
+    r"lantus|levemir|tresiba|toujeo|basaglar|semglee|awiqli|insulatard|protaphan|(humulin|novolin) [ni]\b"
+    r"|glargin|detemir|degludec|icodec|isophan|\bnph\b"
+)
