@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from edge_runtime.model.card import AlertRule, Card, Scaled
-from edge_runtime.model.heads import LOW_MGDL, LOW_WITHIN_MIN
+from edge_runtime.model.heads import LOW_MGDL, LOW_WITHIN_MIN, straight_between
 from firmware_bridge.errors import InputError
 from model_build.backend import keras
 from model_build.dataset import Examples, unscaled_inputs
@@ -24,6 +24,9 @@ def draft_card(recipe: Recipe, train: Examples) -> Card:
     if recipe.mean_head == "change":
         change, known = np.nan_to_num(train.targets - train.last[:, None]), np.isfinite(train.targets)
         typical = np.sqrt((change**2).sum(axis=0) / np.maximum(known.sum(axis=0), 1))
+        if recipe.outputs.smooth:
+            knots, spread = knots_and_spread(recipe.minutes)
+            typical = typical[knots] @ spread
         mean = Scaled("change", 0.0, tuple(np.maximum(typical, 1.0).round(3).tolist()))
     else:
         mean = _fitted("glucose", train.targets[np.isfinite(train.targets)], how)
@@ -36,6 +39,16 @@ def draft_card(recipe: Recipe, train: Examples) -> Card:
         AlertRule(p_low=cast(Any, asdict(recipe.alerts))),
         recipe={"protocol": recipe.label, **recipe.table},
     )
+
+
+def knots_and_spread(minutes: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The horizons that a smooth head learns, and the straight lines from those to all.
+
+    A 15-minute sensor has no targets between them, so its forecasts there would be those of another sensor.
+    """
+    ahead = np.array(minutes)
+    knots = np.flatnonzero((ahead < 15) | (ahead % 15 == 0) | (ahead == ahead[-1]))
+    return knots, straight_between(ahead, knots).astype(np.float32)
 
 
 def _fitted(name: str, values: np.ndarray, how: str) -> Scaled:
@@ -97,7 +110,13 @@ def build_network(recipe: Recipe, like: Arrays, batch_size: int | None = None, *
     start = "zeros" if recipe.mean_head == "change" else "glorot_uniform"
     for head in (head for head in recipe.outputs.heads if head not in outputs):
         width = 1 if steps or head == "low_logit" else len(recipe.minutes)
-        outputs[head] = keras.layers.Dense(width, kernel_initializer=start, name=head)(features)
+        knots, spread = knots_and_spread(recipe.minutes)
+        smooth = recipe.outputs.smooth and width > len(knots)
+        outputs[head] = keras.layers.Dense(len(knots) if smooth else width, kernel_initializer=start, name=head)(
+            features
+        )
+        if smooth:
+            outputs[head] = keras.ops.matmul(outputs[head], spread)
         if steps:
             outputs[head] = keras.layers.Flatten()(outputs[head])
     return keras.Model(inputs, {head: outputs[head] for head in recipe.outputs.heads})

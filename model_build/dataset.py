@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from edge_runtime.evaluation.targets import LOW_CHANCE_MIN, LOW_MGDL, low_follows, nearest_value, spacing_s
+from edge_runtime.evaluation.targets import low_follows, nearest_value, spacing_s
 from edge_runtime.forecast.examples import Origins, origins
 from edge_runtime.forecast.published import TREATMENT_OF
 from edge_runtime.model.card import Inputs, Scaled
+from edge_runtime.model.heads import LOW_MGDL, LOW_WITHIN_MIN
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Event, Reading, Treatment
 from model_build.augment import AUGMENTATIONS
@@ -129,7 +130,7 @@ def split(recipe: Recipe, people: Sequence[Person], validation: Sequence[Person]
     else:
         held = examples(recipe, people, recipe.data.max_windows)
         cut = np.quantile(held.instants, 1 - recipe.data.validation_share) if len(held) else 0.0
-        reach_s = 60 * (recipe.inputs.history_min + max(recipe.outputs.horizon_min, LOW_CHANCE_MIN))
+        reach_s = 60 * (recipe.inputs.history_min + max(recipe.outputs.horizon_min, LOW_WITHIN_MIN))
         train, held = train[train.instants < cut - reach_s], held[held.instants >= cut].at_most(HELD_OUT_WINDOWS)
         words = f"by time, as there is one person: the last {recipe.data.validation_share:.0%} is for validation"
 
@@ -182,7 +183,7 @@ def _with_targets(rows: Origins, times: np.ndarray, glucose: np.ndarray, minutes
         return nearest_value(times, glucose, np.add.outer(instants, 60.0 * np.asarray(ahead_min)))
 
     low = nearest_value(times, low_follows(times, glucose).astype(float), instants)
-    low[(rows.last_mgdl < LOW_MGDL) | np.isnan(later(LOW_CHANCE_MIN))] = np.nan
+    low[(rows.last_mgdl < LOW_MGDL) | np.isnan(later(LOW_WITHIN_MIN))] = np.nan
     trend = np.nan_to_num(rows.last_mgdl - later(-TREND_MIN)) / TREND_MIN
     inputs = {"window": rows.window} | ({"context": rows.context} if rows.context.shape[1] else {})
     targets = later(minutes).astype(np.float32)

@@ -54,6 +54,7 @@ class Outputs:
     horizon_min: Annotated[int, STEP_MIN, MAX_HORIZON_MIN] = 30
     span: Literal["end", "path", "shifted_row"] = "end"
     heads: tuple[str, ...] = ("glucose",)
+    smooth: bool = False
     low_weight: float = 1.0
     pooled: bool = False
 

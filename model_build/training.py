@@ -92,7 +92,8 @@ def people_in(data: Data) -> list[Person]:
 
 def run_id(recipe: Recipe, *groups: Sequence[Person]) -> str:
     plan = {key: value for key, value in asdict(recipe.training).items() if key not in HOW_LONG}
-    what = [recipe.table | {"training": plan}, [[person.digest for person in group] for group in groups]]
+    table = {key: part for key, part in recipe.table.items() if key != "alerts"}  # those change only the card
+    what = [table | {"training": plan}, [[person.digest for person in group] for group in groups]]
     return hashlib.sha256(json.dumps(what, sort_keys=True).encode()).hexdigest()[:16]
 
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from edge_runtime.arrays import Floats
-from edge_runtime.evaluation.targets import LOW_CHANCE_MIN, LOW_MGDL, MINUTE, TOLERANCE_S, reading_at
+from edge_runtime.evaluation.targets import MINUTE, TOLERANCE_S, reading_at
 from edge_runtime.evaluation.trace import Readings, Trace
 from edge_runtime.forecast.kalman import kalman_forecast
+from edge_runtime.model.heads import LOW_MGDL, LOW_WITHIN_MIN
 
 STEP_MIN = 5
 WARN_UNDER_MGDL = 80.0
@@ -28,7 +29,7 @@ def ar2(readings: Readings, minutes: Sequence[int]) -> Trace:
     """Nightscout's curve, its cone (which ends at 65 minutes) and its alarm."""
     now = np.where(readings.glucose >= AR2_LIMITS_MGDL[0], readings.glucose, np.nan)
     path = [np.log(seed / AR2_CENTRE_MGDL) for seed in (_five_minutes_ago(readings), now)]
-    for _ in range(max(*minutes, LOW_CHANCE_MIN) // STEP_MIN):
+    for _ in range(max(*minutes, LOW_WITHIN_MIN) // STEP_MIN):
         path.append(1.716 * path[-1] - 0.723 * path[-2])
 
     def shown(ahead_min: int, spread: float = 0.0) -> Floats:
@@ -70,7 +71,7 @@ def momentum(readings: Readings, minutes: Sequence[int]) -> Trace:
             minutes_of_slope += (until - since) * np.clip((marks - 1 - mark + past_mark) / (marks - 2), 0, 1)
         return np.clip(readings.glucose + slope * minutes_of_slope, 20, 600)
 
-    return Trace(readings, {ahead: at(ahead) for ahead in minutes}, {}, at(LOW_CHANCE_MIN) < LOW_MGDL)
+    return Trace(readings, {ahead: at(ahead) for ahead in minutes}, {}, at(LOW_WITHIN_MIN) < LOW_MGDL)
 
 
 def _recent_slope(readings: Readings) -> Floats:
@@ -94,7 +95,7 @@ def _recent_slope(readings: Readings) -> Floats:
 
 def kalman(readings: Readings, minutes: Sequence[int]) -> Trace:
     """The forward filter of Staal 2018, run on."""
-    *means, soon = np.clip(kalman_forecast(readings.times, readings.glucose, [*minutes, LOW_CHANCE_MIN]), 20, 600).T
+    *means, soon = np.clip(kalman_forecast(readings.times, readings.glucose, [*minutes, LOW_WITHIN_MIN]), 20, 600).T
     return Trace(readings, dict(zip(minutes, means, strict=True)), {}, soon < LOW_MGDL)
 
 

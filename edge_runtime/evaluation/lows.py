@@ -9,8 +9,9 @@ from edge_runtime.arrays import Flags, Floats
 from edge_runtime.evaluation import episodes
 from edge_runtime.evaluation.metrics import mean_of
 from edge_runtime.evaluation.pooling import Figures, Ratio
-from edge_runtime.evaluation.targets import DAY, LOW_CHANCE_MIN, LOW_MGDL, MINUTE, any_within, low_follows, reading_at
+from edge_runtime.evaluation.targets import DAY, MINUTE, any_within, low_follows, reading_at
 from edge_runtime.evaluation.trace import Readings, Trace
+from edge_runtime.model.heads import LOW_MGDL, LOW_WITHIN_MIN
 
 # 30, 45 and 15 minutes, each with a minute allowed for the sensor's jitter.
 REPEAT_S, HORIZON_S, EARLY_MIN = 29 * MINUTE, 46 * MINUTE, 14
@@ -86,7 +87,7 @@ def chance_calibration(trace: Trace) -> Figures:
 def _chances(trace: Trace) -> tuple[Floats, Flags]:
     """`p_low` and whether a low came, from origins that are not yet low. A chance not given counts as 0."""
     times, glucose = trace.readings.times, trace.readings.glucose
-    origin = trace.readings.owed & (glucose >= LOW_MGDL) & np.isfinite(reading_at(times, glucose, LOW_CHANCE_MIN))
+    origin = trace.readings.owed & (glucose >= LOW_MGDL) & np.isfinite(reading_at(times, glucose, LOW_WITHIN_MIN))
     chance = np.zeros(len(times)) if trace.p_low is None else np.nan_to_num(trace.p_low)
     return chance[origin], low_follows(times, glucose)[origin]
 

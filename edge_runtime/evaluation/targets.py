@@ -3,12 +3,11 @@
 import numpy as np
 
 from edge_runtime.arrays import Flags, Floats
+from edge_runtime.model.heads import LOW_MGDL, LOW_WITHIN_MIN
 
 MINUTE, DAY = 60.0, 86400.0
-LOW_MGDL = 70.0
 TOLERANCE_S = 150.0
 GAP_SPACINGS = 2.5  # a longer wait for a reading is a gap
-LOW_CHANCE_MIN = 30  # how far ahead `p_low` looks
 
 
 def nearest_value(times: Floats, values: Floats, wanted: Floats) -> Floats:
@@ -44,4 +43,4 @@ def any_within(marks: Floats, times: Floats, seconds: float) -> Flags:
 
 def low_follows(times: Floats, glucose: Floats) -> Flags:
     """What `p_low` is the chance of: a reading under 70 in the next 30 minutes."""
-    return any_within(times[glucose < LOW_MGDL], times, LOW_CHANCE_MIN * MINUTE + TOLERANCE_S)
+    return any_within(times[glucose < LOW_MGDL], times, LOW_WITHIN_MIN * MINUTE + TOLERANCE_S)

@@ -11,6 +11,7 @@ from functools import partial
 from edge_runtime.arrays import Floats
 from edge_runtime.forecast.habits import DAY_S, SLOT_S
 from edge_runtime.forecast.moment import Moment
+from edge_runtime.model.heads import LOW_MGDL
 from firmware_bridge.events import TreatmentKind
 
 ACTION_AGES_S = [60.0 * minutes for minutes in (0, 10, 22, 40, 65, 100, 160, 250, 360)]
@@ -42,6 +43,24 @@ def earlier(moment: Moment) -> list[float]:
     return [*[(level - 150) / 60 for level in levels], (min(hours) - 100) / 30, (min(day) - 75) / 25]
 
 
+def lows(moment: Moment) -> list[float]:
+    """How near a low is, now and on the present slope; how lately one came, and how much of the recent past was low."""
+    window, glucose = moment.past.window, moment.glucose
+    last, slope = glucose.item(-1), (glucose.item(-1) - glucose[-4:].item(0)) / 3
+    age_s = moment.now - window.lows[-1] if window.lows else math.inf
+    shares = [
+        (len(window.lows) - bisect_left(window.lows, since))
+        / (len(window.instants) - bisect_left(window.instants, since))
+        for since in (moment.now - 6 * 3600, moment.now - DAY_S)
+    ]
+    return [
+        2 * math.exp(min(LOW_MGDL - last, 0) / 10),
+        *[(min(last + slope * steps, 130) - 100) / 20 for steps in (2, 4)],
+        *[2 * math.exp(-age_s / memory_s) for memory_s in (1800, 14400)],
+        *[6 * math.sqrt(share) for share in shares],
+    ]
+
+
 def action(kind: TreatmentKind, moment: Moment) -> list[float]:
     """Recent amounts by age, relative to this person's usual one; then whether any was logged in the last day.
 
@@ -63,6 +82,7 @@ CONTEXT: dict[str, Callable[[Moment], Floats | Sequence[float]]] = {
     "time_of_day": time_of_day,
     "now": now,
     "earlier": earlier,
+    "lows": lows,
     "person": lambda moment: moment.past.habits.person,
     "habits": lambda moment: moment.past.habits.table[int(moment.past.clock_s % DAY_S // SLOT_S)],
     "carbs_action": partial(action, "carbs"),

@@ -6,25 +6,22 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edge_runtime.arrays import Floats
-from edge_runtime.evaluation.targets import TOLERANCE_S, nearest_value
+from edge_runtime.evaluation.targets import TOLERANCE_S, any_within, nearest_value
 from edge_runtime.forecast.correction import Correction
+from edge_runtime.forecast.tuning import LOW_RANGE_MGDL, Tuning
 from edge_runtime.forecast.window import Window
-from edge_runtime.model.heads import Estimate
+from edge_runtime.model.heads import LOW_MGDL, LOW_WITHIN_MIN, Estimate, straight_between
 from edge_runtime.model.load import Model
 
 KEEP_EVERY_S = 270.0  # faster sensors give no more lessons
-LEARN_EVERY_S = 2 * 3600.0
+LEARN_EVERY_S = 4 * 3600.0
 ANCHOR_MIN = 15  # lessons are at the horizons that every sensor has readings for
-WINDOW_STEPS = 4  # the newest steps are features too
+WINDOW_STEPS = 8  # the newest steps are features too
 
 # Ridge penalties, in rows: how much evidence halves a weight's shrinkage.
-HIDDEN_PENALTY, WINDOW_PENALTY, CONTEXT_PENALTY, BIAS_PENALTY = 500.0, 500.0, 3000.0, 500.0
+HIDDEN_PENALTY, WINDOW_PENALTY, CONTEXT_PENALTY, BIAS_PENALTY = 700.0, 500.0, 5000.0, 500.0
 LARGEST_CORRECTION = 1.0  # in units of the typical change at that horizon
-LOGITS_PER_WIDTH = 1.0
-
-MISS_SHARE = 0.05  # on each side of the 90% interval
-WIDENING_RATE, LARGEST_LOG_WIDENING = 0.005, 1.0
-LOW_RANGE_MGDL = 90.0  # forecasts from under this have their own calibration
+LOGITS_PER_WIDTH = 1.25  # how far the log odds of a low move when the first anchor is corrected by its band's width
 
 
 @dataclass
@@ -32,30 +29,29 @@ class Lessons:
     """What was learned, and the forecasts that still wait for their readings."""
 
     correction: Correction
-    log_widening: Floats  # (ordinary or low range, below or above, anchor)
+    tuning: Tuning
     waiting: Floats  # a row a forecast: its features, then its curves
-    origins: list[tuple[float, float]] = field(default_factory=list)  # each row's instant and glucose
+    origins: list[tuple[float, float, float]] = field(default_factory=list)  # each row's instant, glucose and log odds
 
 
 class Learner:
-    """For a model with a `hidden` head and an interval; any other runs as it was trained."""
+    """For a model with the heads that `suits` names; any other runs as it was trained."""
 
     @staticmethod
     def suits(model: Model) -> bool:
         heads = {head.name for head in model.card.heads}
-        return {"change", "hidden"} <= heads and bool(heads & {"log_below", "log_sigma", "sigma"})
+        return {"change", "hidden", "low_logit"} <= heads and bool(heads & {"log_below", "log_sigma", "sigma"})
 
     def __init__(self, model: Model, lessons: Lessons | None = None) -> None:
         card = model.card
         minutes = np.array(card.horizons_min)
         self._anchors = np.flatnonzero((minutes % ANCHOR_MIN == 0) | (minutes == minutes[-1]))
+        self._first_anchor = int(self._anchors[0])
+        self._spread = straight_between(minutes, self._anchors)
         self._ahead_s = 60.0 * minutes[self._anchors]
-        self._ripe_s = float(self._ahead_s[-1]) + TOLERANCE_S
-        self._low_horizon = int(np.abs(minutes - 30).argmin())
-        self._typical = np.broadcast_to(next(h.scale for h in card.heads if h.name == "change"), minutes.shape)
-        self._largest = self._typical * LARGEST_CORRECTION
-        # From the anchors to every horizon. A correction is in typical changes, so it shrinks towards the origin.
-        self._spread = np.array([np.interp(minutes, minutes[self._anchors], one) for one in np.eye(len(self._anchors))])
+        self._ripe_s = 60.0 * max(card.horizons_min[-1], LOW_WITHIN_MIN) + TOLERANCE_S
+        self._typical = np.full(minutes.shape, next(head.scale for head in card.heads if head.name == "change"))
+        self._least, self._most = self._typical * -LARGEST_CORRECTION, self._typical * LARGEST_CORRECTION
 
         self._hidden = model.network.shapes["hidden"][0]
         sizes = [self._hidden, min(WINDOW_STEPS, card.inputs.steps) * len(card.inputs.channels)]
@@ -65,66 +61,71 @@ class Learner:
         rows = int((self._ripe_s + LEARN_EVERY_S) / KEEP_EVERY_S) + 2
         self.lessons = lessons or Lessons(
             Correction.blank(sum(sizes), len(self._anchors)),
-            np.zeros((2, 2, len(self._anchors))),
+            Tuning.blank(len(self._anchors)),
             np.zeros((rows, sum(sizes) + 5 * len(minutes)), np.float32),
         )
         self._apply_lessons()
 
     def adjust(self, shipped: Estimate, window: Floats, context: Floats, readings: Window) -> Estimate:
         """The network's forecast from the newest reading, as what was learned before that reading amends it."""
-        assert shipped.hidden is not None and shipped.below is not None and shipped.above is not None
+        mean, below, above, low_logit, hidden = shipped
+        assert below is not None and above is not None and low_logit is not None and hidden is not None
         now, glucose, origins = readings.instants[-1], readings.values[-1], self.lessons.origins
         if origins and now - origins[0][0] >= self._ripe_s + LEARN_EVERY_S:
             self._learn(readings)
 
-        features = np.concatenate((shipped.hidden, window[-WINDOW_STEPS:], context, self._one), axis=None)
-        offered = np.minimum(np.maximum(features @ self._weights, -self._largest), self._largest)
-        widen_below, widen_above = self._widening[glucose < LOW_RANGE_MGDL]
-        mean, low_logit = shipped.mean, shipped.low_logit
-        below, above = shipped.below * widen_below, shipped.above * widen_above
+        features = np.concatenate((hidden, window[-WINDOW_STEPS:], context, self._one), axis=None)
+        offered, logit = np.minimum(np.maximum(features @ self._weights, self._least), self._most), low_logit.item()
         if self.lessons.correction.pays:
             mean = mean + offered
-            if low_logit is not None:
-                at = self._low_horizon
-                low_logit = low_logit - LOGITS_PER_WIDTH * offered.item(at) / max(shipped.below.item(at), 1.0)
+            logit -= LOGITS_PER_WIDTH * offered.item(self._first_anchor) / max(below.item(self._first_anchor), 1.0)
+        widen_below, widen_above = self._widening[glucose < LOW_RANGE_MGDL]
+        below, above = below * widen_below, above * widen_above
 
         if not origins or now - origins[-1][0] >= KEEP_EVERY_S:
-            curves = shipped.mean, offered, mean, below, above
-            np.concatenate((features, *curves), out=self.lessons.waiting[len(origins)])
-            origins.append((now, glucose))
-        return Estimate(mean, below, above, low_logit, None)
+            row = self.lessons.waiting[len(origins)]
+            np.concatenate((features, shipped.mean, offered, mean, below, above), out=row)
+            origins.append((now, glucose, logit))
+        return Estimate(mean, below, above, np.array([logit + self._low_offset]), None)
 
     def distrust(self, instant: float) -> None:
         """The sensor was at fault at `instant`, so the forecasts that reach that far teach nothing."""
-        origins = self.lessons.origins
-        del origins[bisect_right(origins, instant - self._ripe_s, key=lambda origin: origin[0]) :]
+        del self.lessons.origins[self._ripe_by(instant) :]
+
+    def _ripe_by(self, instant: float) -> int:
+        return bisect_right(self.lessons.origins, instant - self._ripe_s, key=lambda origin: origin[0])
 
     def _learn(self, readings: Window) -> None:
-        lessons, size = self.lessons, len(self._penalty)
-        instants, glucose = np.array(lessons.origins).T
-        ripe = int(instants.searchsorted(readings.instants[-1] - self._ripe_s, "right"))
-        rows = lessons.waiting[:ripe].astype(float)
+        lessons, ripe = self.lessons, self._ripe_by(readings.instants[-1])
+        instants, glucose, logits = np.array(lessons.origins[:ripe]).T
+        features, curves = np.hsplit(lessons.waiting[:ripe].astype(float), [len(self._penalty)])
+        shipped, offered, mean, below, above = curves.reshape(ripe, 5, -1)[..., self._anchors].swapaxes(0, 1)
         lessons.waiting[:-ripe] = lessons.waiting[ripe:]
         del lessons.origins[:ripe]
 
-        truth = nearest_value(*readings.since(instants[0]), instants[:ripe, None] + self._ahead_s)
-        shipped, offered, mean, below, above = rows[:, size:].reshape(ripe, 5, -1)[..., self._anchors].swapaxes(0, 1)
+        truth = nearest_value(*readings.since(instants[0]), instants[:, None] + self._ahead_s)
+        known, typical = ~np.isnan(truth), self._typical[self._anchors]
         weight = min(max(readings.spacing_s / 300, 1.0), 2.0)  # rows further apart repeat each other less
+        lessons.tuning.learn_band(glucose, truth, mean - below, mean + above, weight)
 
-        misses = np.where(np.isnan(truth), 0.0, np.array([truth < mean - below, truth > mean + above]) - MISS_SHARE)
-        for low_range, log_widening in enumerate(lessons.log_widening):
-            log_widening += WIDENING_RATE * weight * misses[:, (glucose[:ripe] < LOW_RANGE_MGDL) == low_range].sum(1)
-        lessons.log_widening = lessons.log_widening.clip(-LARGEST_LOG_WIDENING, LARGEST_LOG_WIDENING)
+        judged = known[:, :2].all(axis=1) & (glucose >= LOW_MGDL)
+        came = any_within(np.array(readings.lows), instants[judged], 60 * LOW_WITHIN_MIN + TOLERANCE_S)
+        lessons.tuning.learn_chance(logits[judged], came, weight)
 
-        taught, typical, correction = ~np.isnan(truth).all(axis=1), self._typical[self._anchors], lessons.correction
-        if taught.any():
-            features, penalty = rows[taught, :size], self._penalty.copy()
-            hidden_squares = np.trace(correction.gram[: self._hidden]) + np.sum(features[:, : self._hidden] ** 2)
-            penalty[: self._hidden] *= hidden_squares / (self._hidden * (correction.rows + len(features))) + 1e-9
-            errors = (truth - shipped)[taught] / typical
-            correction.learn(features, errors, offered[taught] / typical, weight, penalty)
+        if (taught := known.any(axis=1)).any():
+            errors, features = (truth - shipped)[taught] / typical, features[taught]
+            lessons.correction.learn(features, errors, offered[taught] / typical, weight, self._penalties(features))
         self._apply_lessons()
 
+    def _penalties(self, features: Floats) -> Floats:
+        """The inputs are of unit size, but a hidden layer has whatever size its training left it."""
+        correction, penalty = self.lessons.correction, self._penalty.copy()
+        squares = np.trace(correction.gram[: self._hidden]) + np.sum(features[:, : self._hidden] ** 2)
+        penalty[: self._hidden] *= squares / (self._hidden * (correction.rows + len(features))) + 1e-9
+        return penalty
+
     def _apply_lessons(self) -> None:
+        # A correction is learned in typical changes, so before the first anchor it shrinks as they do.
         self._weights = self.lessons.correction.weights @ self._spread * self._typical
-        self._widening = [tuple(sides) for sides in np.exp(self.lessons.log_widening @ self._spread)]
+        self._widening = [tuple(sides) for sides in np.exp(self.lessons.tuning.log_widening @ self._spread)]
+        self._low_offset = self.lessons.tuning.low_offset

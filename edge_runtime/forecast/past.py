@@ -30,7 +30,7 @@ class Past:
                 self.window.mark(self.window.sensor_changes, event.instant)
             case Calibration():
                 self.window.mark(self.window.calibrations, event.instant)
-            case ClockSet(step_s=float(step_s) | int(step_s)):
+            case ClockSet(step_s=step_s) if step_s is not None:
                 self.window.shift(step_s)
                 self.treatments.shift(step_s)
                 self.clock_s += step_s

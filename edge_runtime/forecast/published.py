@@ -29,7 +29,7 @@ def moving_average(moment: Moment) -> Floats:
 def kalman(moment: Moment) -> Floats:
     """Glucose through the forward Kalman filter, which starts afresh at the window's first reading."""
     filtered = [state[0] for state in forward_states(moment.instants.tolist(), moment.values.tolist())]
-    return np.interp(moment.grid, moment.instants, filtered)
+    return np.asarray(np.interp(moment.grid, moment.instants, filtered))
 
 
 def carbs_rectangle(moment: Moment) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 
 from edge_runtime.arrays import Floats
 from edge_runtime.forecast.line import Status
+from edge_runtime.model.heads import LOW_MGDL
 from firmware_bridge.events import TWIN_S
 
 KEEP_S = 27 * 3600.0  # the habits take in a whole day at a time
@@ -31,6 +32,7 @@ TREND_S = 900.0
 class Window:
     instants: list[float] = field(default_factory=list)
     values: list[float] = field(default_factory=list)
+    lows: list[float] = field(default_factory=list)  # the instants of the readings under 70
     sensor_changes: list[float] = field(default_factory=list)
     calibrations: list[float] = field(default_factory=list)
     trace_start: float = -math.inf  # the first reading after the newest break
@@ -47,6 +49,8 @@ class Window:
                 return False
         instants.insert(at, instant)
         values.insert(at, mgdl)
+        if mgdl < LOW_MGDL:
+            insort(self.lows, instant)
         newest = at == len(instants) - 1
         if not newest:
             self._find_break()
@@ -56,6 +60,7 @@ class Window:
             self._learn_spacing(instant - instants[at - 1])
         old = max(bisect_left(instants, instants[-1] - KEEP_S), len(instants) - MAX_READINGS)
         del instants[:old], values[:old]
+        del self.lows[: bisect_left(self.lows, instants[0])]
         return newest
 
     def mark(self, marks: list[float], instant: float) -> None:
@@ -66,7 +71,7 @@ class Window:
             self._find_break()
 
     def shift(self, step_s: float) -> None:
-        for instants in (self.instants, self.sensor_changes, self.calibrations):
+        for instants in (self.instants, self.lows, self.sensor_changes, self.calibrations):
             instants[:] = [instant + step_s for instant in instants]
         self.trace_start += step_s
 

@@ -88,7 +88,7 @@ def _card(fields: dict[str, Any]) -> Card:
         )
 
     inputs = fields["inputs"]
-    nested = {
+    nested: dict[str, Any] = {
         "inputs": Inputs(**inputs | {"channels": scaled(inputs["channels"]), "context": scaled(inputs["context"])}),
         "horizons_min": tuple(fields["horizons_min"]),
         "heads": scaled(fields["heads"]),

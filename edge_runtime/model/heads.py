@@ -1,7 +1,7 @@
 """What a network's outputs mean. A released head never changes its meaning."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,3 +68,8 @@ class Decoder:
         elif "sigma" in scale:
             below = above = np.maximum(outputs["sigma"], 0.0) * scale["sigma"] * SIGMAS_TO_90_PERCENT
         return Estimate(mean, below, above, outputs.get("low_logit"), outputs.get("hidden"))
+
+
+def straight_between(minutes: Floats, knots: Any) -> Floats:
+    """The matrix that takes values at the horizons with these indices to all horizons, by straight lines."""
+    return np.array([np.interp(minutes, minutes[knots], one) for one in np.eye(len(knots))])

@@ -53,7 +53,7 @@ class Model:
         heads = {head.name for head in card.heads}
         if unknown := heads - HEADS.keys():
             raise InputError(f"it has the head {min(unknown)!r}, which this edgepred does not know. Upgrade edgepred")
-        wanted = {"window": (card.inputs.steps, len(card.inputs.channels))}
+        wanted: dict[str, tuple[int, ...]] = {"window": (card.inputs.steps, len(card.inputs.channels))}
         wanted |= {"context": (self.features.context_size,)} if card.inputs.context else {}
         other = {"low_logit": (1,), "hidden": shapes.get("hidden", ())[:1]}
         wanted |= {head: other.get(head, (len(card.horizons_min),)) for head in heads}

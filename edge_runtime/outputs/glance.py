@@ -6,6 +6,7 @@ from typing import Literal
 
 from edge_runtime.alarms.events import ActiveAlarm
 from edge_runtime.forecast.line import STATUS_WORDS, Line
+from edge_runtime.model.heads import LOW_MGDL
 from edge_runtime.outputs.words import ALERT_WORDS, band_of, headline_minutes, trend_of, value_of
 from edge_runtime.receiver.view import View
 from firmware_bridge.events import Event
@@ -13,7 +14,6 @@ from firmware_bridge.units import UNIT_LABELS, Unit, show_glucose
 
 PAST_MIN, AHEAD_MIN = 180, 120
 NEVER_FRESH_S = 20 * 60  # the forecaster says "stale" sooner, by the sensor's spacing; this holds if it does not
-P_LOW_MGDL = 70
 
 Level = Literal["in_range", "low", "high", "stale"]
 
@@ -129,7 +129,7 @@ def _outlook(view: View, line: Line | None, unit: Unit) -> tuple[str, str]:
         outlook = "A low may be coming"
     else:
         outlook = "A low is possible" if line.p_low >= 0.1 else "A low is unlikely"
-    limit = show_glucose(P_LOW_MGDL, unit)
+    limit = show_glucose(LOW_MGDL, unit)
     return outlook, f"Chance of going under {limit} in the next 30 minutes: {_odds(line.p_low)}."
 
 
