@@ -92,6 +92,8 @@ class _Learner:
         self._optimizer.build(network.trainable_variables)
         self._averages = [tf.Variable(weight.numpy()) for weight in network.weights] if plan.average else []
         self._variables = [*network.variables, *self._optimizer.variables, *self._averages]
+        # XLA's convolutions are many times slower than TensorFlow's own when they are inside a loop.
+        compiled = compiled and not any(isinstance(layer, keras.layers.ConvLSTM1D) for layer in network.layers)
         self.step = tf.function(self._step, jit_compile=compiled, autograph=False)
         self._score = tf.function(lambda x, y: loss(network(x), y), reduce_retracing=True, autograph=False)
 

@@ -1,5 +1,6 @@
 """The command. Each finished job is kept, and an interrupted one resumes, so it can be stopped at any time."""
 
+import gc
 import json
 import time
 from collections.abc import Callable
@@ -14,7 +15,7 @@ from benchmarks.papers.jobs import all_jobs
 from benchmarks.papers.page import rewrite
 from edge_runtime.system.files import write_whole
 from firmware_bridge.errors import InputError
-from model_build.backend import tf
+from model_build.backend import keras, tf
 
 
 @click.command()
@@ -28,16 +29,16 @@ def main(data: Path, work: Path, page: Path, only: str) -> None:
     tf.config.threading.set_inter_op_parallelism_threads(1)
     work.mkdir(parents=True, exist_ok=True)
     people = measure.Data(data)
-    steps: dict[str, Callable[[], dict[str, Any]]] = {
-        job.name: partial(measure.run, job, people, work) for job in all_jobs()
-    }
-    steps["square-waves"] = measure.square_waves
+    steps: dict[str, Callable[[], dict[str, Any]]] = {"square-waves": measure.square_waves}
+    steps |= {job.name: partial(measure.run, job, people, work) for job in all_jobs()}
     try:
         for name, step in steps.items():
             if name.startswith(only) and not (path := work / f"{name}.json").exists():
                 click.echo(name, err=True)
                 started = time.process_time()
                 write_whole(path, json.dumps(step() | {"cpu_s": time.process_time() - started}).encode())
+                keras.backend.clear_session()
+                gc.freeze()  # or every collection walks a million readings again
     except InputError as error:
         raise click.ClickException(str(error)) from None
     finally:

@@ -24,9 +24,11 @@ PRECISIONS: tuple[Precision, ...] = ("int8", "int16x8")
 WAVE_SETTINGS = (
     "network.units=32",
     "network.dense=[64, 32]",
+    "network.dropout=[]",  # on layers this narrow it is noise of its own, which sigma then learns
     "training.batch=128",
     "training.learning_rate=3e-3",
-    "training.budget_windows=300_000",
+    "training.clip_norm=1",
+    "training.budget_windows=200_000",
 )
 
 
