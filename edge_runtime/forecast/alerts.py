@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from edge_runtime.forecast.line import Alert, Forecast
 from edge_runtime.model.card import AlertRule, Sensitivity
-from edge_runtime.model.heads import LOW_MGDL
+from edge_runtime.model.heads import CEILING_MGDL, FLOOR_MGDL, LOW_MGDL
+from firmware_bridge.errors import InputError
 from firmware_bridge.events import Limit
 
 
@@ -16,6 +17,10 @@ class Limits:
     urgent_low: float = 54.0
     low: float = 70.0
     high: float = 250.0
+
+    def __post_init__(self) -> None:
+        if not all(FLOOR_MGDL <= limit <= CEILING_MGDL for limit in (self.urgent_low, self.low, self.high)):
+            raise InputError(f"limits are in mg/dL, from {FLOOR_MGDL:.0f} to {CEILING_MGDL:.0f}: not {self}")
 
 
 def measured(glucose: float, limit: Limit | None, limits: Limits) -> tuple[Alert, ...]:

@@ -11,6 +11,7 @@ from edge_runtime.forecast.line import Status
 from edge_runtime.forecast.moment import STEP_S, Moment
 from edge_runtime.forecast.past import Past
 from edge_runtime.model.card import Inputs
+from edge_runtime.model.heads import CEILING_MGDL, FLOOR_MGDL
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Reading
 
@@ -35,7 +36,9 @@ class Features:
 
     def status(self, past: Past, reading: Reading) -> Status:
         """Whether a forecast can start from `reading`, the newest in `past`."""
-        return "out_of_range" if reading.limit else past.window.status(self._inputs.min_history_min * 60)
+        if reading.limit or not FLOOR_MGDL <= reading.glucose_mgdl <= CEILING_MGDL:
+            return "out_of_range"
+        return past.window.status(self._inputs.min_history_min * 60)
 
     def __call__(self, past: Past) -> tuple[Floats, Floats]:
         """The scaled `window` (steps, channels) and `context`."""

@@ -11,12 +11,13 @@ from edge_runtime.forecast.learner import Learner, Lessons
 from edge_runtime.forecast.line import Forecast, Line
 from edge_runtime.forecast.past import Past
 from edge_runtime.forecast.silence import Silence
+from edge_runtime.forecast.window import KEEP_S
 from edge_runtime.model.card import Sensitivity
 from edge_runtime.model.load import Model
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import ClockSet, Event, Reading, SensorError, Tick
 
-SENSOR_AT_FAULT = {"warming_up", "jump", "stuck"}  # the first follows a sensor change
+SENSOR_AT_FAULT = {"warming_up", "jump"}  # the first follows a sensor change
 
 
 @dataclass
@@ -49,6 +50,8 @@ class Forecaster:
         past, silence = self._state.past, self._state.silence
         if isinstance(event, Reading) and not 0 < event.glucose_mgdl < math.inf:
             event = SensorError(event.time, "no usable value")
+        if isinstance(event, Reading) and past.window.instants and event.instant < past.window.instants[-1] - KEEP_S:
+            self.feed(ClockSet(event.time, None))  # too old to be late: one wrong date must not silence all that follow
         if past.add(event) and isinstance(event, Reading):
             silence.heard(past.window.instants[-1])
             return self._line(event)
@@ -96,9 +99,9 @@ class Forecaster:
         alerts = measured(glucose, reading.limit, self.limits)
         trend = None if reading.limit else past.window.trend()
         line = Line(reading.time, glucose, status, None, None, alerts, reading.limit, trend)
-        if status in SENSOR_AT_FAULT:
+        if status in SENSOR_AT_FAULT or past.window.is_flat():
             self._distrust(past.window.instants[-1])
-        elif model and status == "ok":
+        if model and status == "ok":
             try:
                 line.forecast, line.p_low = self._forecast(model)
             except (RuntimeError, ValueError):

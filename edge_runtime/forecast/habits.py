@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edge_runtime.arrays import Floats
+from edge_runtime.arrays import Flags, Floats
 from edge_runtime.forecast.treatments import KINDS, Treatments
-from edge_runtime.forecast.window import Window
+from edge_runtime.forecast.window import STUCK_BETWEEN_MGDL, STUCK_S, STUCK_SPREAD_MGDL, Window
+from edge_runtime.model.heads import LOW_MGDL
 
 DAY_S, SLOT_S = 86400, 300
 SLOTS = DAY_S // SLOT_S
@@ -112,6 +113,16 @@ def _page(window: Window, midnight: float) -> Floats:
     instants, edges = np.array(window.instants), midnight + SLOT_S * np.arange(-1, SLOTS)
     level = np.interp(edges, instants, window.values)
     covered = np.diff(instants, prepend=-np.inf, append=np.inf)[instants.searchsorted(edges)] <= LONGEST_BRIDGE_S
+    covered &= ~_pinned(level)
     rate, level, nothing = np.clip(np.diff(level), -30, 30), level[1:], np.zeros(SLOTS)
-    page = np.array([nothing + 1, level, rate, np.maximum(rate, 0), rate**2, level < 70, nothing, nothing])
+    page = np.array([nothing + 1, level, rate, np.maximum(rate, 0), rate**2, level < LOW_MGDL, nothing, nothing])
     return np.where(covered[1:] & covered[:-1], page, 0.0)
+
+
+def _pinned(level: Floats) -> Flags:
+    """The slots of each flat hour that is out of range: a stuck or saturated sensor, and no habit."""
+    slots = int(STUCK_S / SLOT_S) + 1
+    hours = np.lib.stride_tricks.sliding_window_view(level, slots)
+    least, most = hours.min(axis=1), hours.max(axis=1)
+    flat = (most - least <= STUCK_SPREAD_MGDL) & ((least < LOW_MGDL) | (most > STUCK_BETWEEN_MGDL[0]))
+    return np.convolve(flat, np.ones(slots)) > 0

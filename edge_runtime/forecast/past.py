@@ -44,7 +44,7 @@ class Past:
         if instants and instant > instants[-1] and day > self.clock_s // DAY_S:
             self.habits.close_day(self.window, self.treatments, self.clock_s, day)
             self.treatments.forget_old(instant)
-        if not self.window.add(instant, reading.glucose_mgdl):
+        if not self.window.add(instant, float(reading.glucose_mgdl)):
             return False
         self.clock_s = day * DAY_S + time.hour * 3600 + time.minute * 60 + time.second
         return True

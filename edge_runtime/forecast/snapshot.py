@@ -48,4 +48,4 @@ def _rebuilt(plain: Any, like: Any) -> Any:
         return {key: _rebuilt(plain[key], part) for key, part in like.items()}
     if isinstance(like, list):
         return [tuple(item) if isinstance(item, list) else item for item in plain]
-    return plain
+    return plain if like is None else type(like)(plain)

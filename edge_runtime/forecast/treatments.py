@@ -1,6 +1,5 @@
 """The last day's carbs, insulin and steps."""
 
-import math
 from bisect import bisect_left, bisect_right, insort
 from dataclasses import dataclass, field
 from operator import itemgetter
@@ -10,9 +9,12 @@ import numpy as np
 
 from edge_runtime.arrays import Floats
 from edge_runtime.forecast.window import KEEP_S
+from firmware_bridge.errors import InputError
 from firmware_bridge.events import Treatment, TreatmentKind
 
 KINDS: tuple[TreatmentKind, ...] = get_args(TreatmentKind)
+# More is a slip of the finger, and would make every real meal or dose look small for weeks.
+LARGEST_AMOUNT = {"carbs": 500.0, "bolus": 100.0, "basal": 50.0, "steps": 100_000.0}
 MAX_ENTRIES = 2000  # of each kind: more than one a minute
 
 _instant = itemgetter(0)
@@ -25,13 +27,15 @@ class Treatments:
 
     def add(self, treatment: Treatment) -> None:
         """One with the id, time and kind of an earlier one replaces it; without an id, each counts."""
-        entries, instant = self.entries[treatment.kind], treatment.instant
-        if not 0 <= treatment.amount < math.inf:
+        if treatment.kind not in KINDS:
+            raise InputError(f"a treatment's kind is one of {', '.join(KINDS)}, not {treatment.kind!r}")
+        if not 0 <= treatment.amount <= LARGEST_AMOUNT[treatment.kind]:
             return
+        entries, instant = self.entries[treatment.kind], treatment.instant
         if treatment.id:
             same_time = slice(bisect_left(entries, instant, key=_instant), bisect_right(entries, instant, key=_instant))
             entries[same_time] = [entry for entry in entries[same_time] if entry[2] != treatment.id]
-        insort(entries, (instant, treatment.amount, treatment.id))
+        insort(entries, (instant, float(treatment.amount), treatment.id))
         del entries[:-MAX_ENTRIES]
 
     def retract(self, record_id: str) -> None:

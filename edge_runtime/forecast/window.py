@@ -79,11 +79,13 @@ class Window:
         now, last = self.instants[-1], self.values[-1]
         if now - self.trace_start < min_history_s - JITTER_S:
             return self.break_cause
-        if STUCK_BETWEEN_MGDL[0] < last < STUCK_BETWEEN_MGDL[1] and now - self.trace_start >= STUCK_S:
-            hour = self.values[max(bisect_right(self.instants, now - STUCK_S) - 1, 0) :]
-            if max(hour) - min(hour) <= STUCK_SPREAD_MGDL:
-                return "stuck"
-        return "ok"
+        return "stuck" if STUCK_BETWEEN_MGDL[0] < last < STUCK_BETWEEN_MGDL[1] and self.is_flat() else "ok"
+
+    def is_flat(self) -> bool:
+        """Whether the last hour is as a stuck sensor would give it."""
+        since = self.instants[-1] - STUCK_S
+        hour = self.values[self._first_covering(since) :]
+        return self.trace_start <= since and max(hour) - min(hour) <= STUCK_SPREAD_MGDL
 
     def trace(self, since: float) -> tuple[Floats, Floats]:
         """The instants and values of the unbroken readings that cover the time from `since`."""
@@ -112,7 +114,8 @@ class Window:
         if self.sensor_changes and any(before < change <= after for change in self.sensor_changes):
             return "warming_up"
         # Two missed readings are ridden over. A sensor faster than 5 minutes gets as long as that one.
-        if after - before > 3 * (SLOWEST_SENSOR_S if self.spacing_s > 600 else 300.0) + JITTER_S:
+        is_slow = self.spacing_evidence_s and self.spacing_s > 600
+        if after - before > 3 * (SLOWEST_SENSOR_S if is_slow else 300.0) + JITTER_S:
             return "gap"
         if step > JUMP_MGDL + JUMP_MGDL_PER_S * (after - before):
             return "jump"

@@ -99,17 +99,20 @@ def _card(fields: dict[str, Any]) -> Card:
 
 
 def _checked(card: Card) -> Card:
-    def scales_well(item: Scaled, sizes: set[int]) -> bool:
+    def scales_well(item: Scaled, count: int | None) -> bool:
         scales = item.scale if isinstance(item.scale, tuple) else (item.scale,)
-        return len(scales) in sizes and math.isfinite(item.offset) and all(0 < scale < math.inf for scale in scales)
+        fits = not isinstance(item.scale, tuple) or len(scales) == count
+        return fits and math.isfinite(item.offset) and all(0 < scale < math.inf for scale in scales)
 
     inputs, horizons = card.inputs, list(card.horizons_min)
     sound = {
         "steps": isinstance(inputs.steps, int) and 0 < inputs.steps <= MAX_STEPS and inputs.channels,
         "history": inputs.min_history_min >= 0 and (inputs.clip is None or inputs.clip > 0),
         "horizons": horizons and horizons == sorted({h for h in horizons if 0 < h <= MAX_HORIZON_MIN and h == int(h)}),
-        "scaling": all(scales_well(item, {1}) for item in inputs.channels + inputs.context)
-        and all(scales_well(head, {1, len(horizons)}) for head in card.heads),
+        "scaling": all(scales_well(item, None) for item in inputs.channels + inputs.context)
+        and all(scales_well(head, len(horizons)) for head in card.heads)
+        and all(head.offset == 0 for head in card.heads if head.name not in ("glucose", "change"))
+        and all(head.scale == 1 for head in card.heads if head.name in ("low_logit", "hidden")),
         "alert rule": card.alerts.within_min > 0 and all(0 < card.alerts.p_low[s] < 1 for s in AlertRule().p_low),
         "description": all(isinstance(part, dict) for part in (card.recipe, card.data, card.accuracy, card.gate)),
     }

@@ -37,3 +37,8 @@ def test_a_steady_fall_is_warned_of_earlier_at_each_sensitivity():
 def test_an_unknown_sensitivity_is_refused():
     with pytest.raises(InputError, match="low, normal or high"):
         Forecaster(model(), sensitivity="loud")
+
+
+def test_limits_in_mmol_are_refused():
+    with pytest.raises(InputError, match="mg/dL"):
+        Limits(3, 3.9, 13.9)

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from edge_runtime.forecast.correction import Correction
+from edge_runtime.forecast.tuning import Tuning
 from edgepred import Forecaster, InputError, Reading, Retraction, SensorError, Treatment
 from firmware_bridge.demo import simulated_person
 from tests.forecast.making import at, feed, lines_of, model, readings
@@ -32,12 +33,13 @@ def lessons(forecaster):
     return json.loads(forecaster.snapshot())["state"]["lessons"]["correction"]
 
 
-def test_learning_halves_the_error_on_an_unusual_wearer_and_keeps_the_interval_s_word():
+def test_learning_halves_the_error_on_an_unusual_wearer_and_narrows_the_band():
     events = waves(25, noise=3)
     truth, mean, low, high = outcomes(lines_of(events), 8)
-    _, shipped, _, _ = outcomes(lines_of(events[-10 * DAY :], learning=False), 8)
+    _, shipped, shipped_low, shipped_high = outcomes(lines_of(events[-10 * DAY :], learning=False), 8)
     assert np.std(mean - truth) < np.std(shipped - truth) / 2
-    assert 0.85 < np.mean((low <= truth) & (truth <= high)) < 0.97
+    assert np.mean(high - low) < np.mean(shipped_high - shipped_low) * 0.75
+    assert np.mean((low <= truth) & (truth <= high)) > 0.87
 
 
 def test_intervals_widen_for_a_wearer_who_surprises_the_model():
@@ -69,6 +71,25 @@ def test_a_faulty_sensor_teaches_nothing():
         feed(faulty, [reading, *[SensorError(reading.time, "noise")] * (n % 20 == 0)])
         jumpy.feed(replace(reading, glucose_mgdl=reading.glucose_mgdl + 150 * (n // 20 % 2)))
     assert lessons(faulty) == lessons(jumpy) == untaught != lessons(sound)
+
+
+@pytest.mark.parametrize("level", [45, 65, 300, 400])
+def test_a_pinned_sensor_teaches_neither_the_correction_nor_the_habits(level):
+    forecaster = Forecaster(model())
+    untaught = json.loads(forecaster.snapshot())["state"]
+    feed(forecaster, readings([level] * 2 * DAY))
+    assert lessons(forecaster) == untaught["lessons"]["correction"]
+    assert json.loads(forecaster.snapshot())["state"]["past"]["habits"]["diary"] == untaught["past"]["habits"]["diary"]
+
+
+def test_the_chance_of_a_low_rises_for_a_wearer_whose_lows_outrun_it():
+    tuning, logits = Tuning.blank(1), np.full(50, -2.0)
+    for _ in range(200):
+        tuning.learn_chance(logits, np.arange(50) < 10, 1.0)
+    assert 1 / (1 + math.exp(2 - tuning.low_offset)) == pytest.approx(0.2, abs=0.01)
+    for _ in range(2000):
+        tuning.learn_chance(logits, np.zeros(50, bool), 1.0)
+    assert tuning.low_offset == -0.5
 
 
 def test_reset_returns_to_the_shipped_model():
@@ -125,6 +146,7 @@ def test_a_meal_raises_the_forecast_counts_once_and_can_be_taken_back():
         return lines_of([*hour, *events, newest])[-1].forecast.mean[11]
 
     assert in_an_hour(meal) > in_an_hour() + 10
+    assert in_an_hour(replace(meal, amount=7000)) == in_an_hour()
     assert in_an_hour(meal, meal) == in_an_hour(meal)
     assert in_an_hour(meal, Retraction(at(114), id="lunch")) == in_an_hour()
     assert in_an_hour(replace(meal, time=at(116))) == in_an_hour()  # dated after the origin

@@ -106,6 +106,25 @@ def test_a_clock_step_keeps_the_window_and_an_unknown_one_forgets_it():
         assert statuses([*readings(HOUR), ClockSet(at(-60), step_s), Reading(at(-60), 132)])[-1] == status
 
 
+def test_two_far_readings_are_no_trace():
+    assert statuses(readings([180, 90], every=45)) == ["warming_up", "gap"]
+
+
+def test_a_reading_dated_a_year_ahead_does_not_silence_the_rest():
+    lines = lines_of([*readings(HOUR), Reading(at(525_600), 130), *readings([50] * 3, first=60)])
+    assert [line.alerts for line in lines[-3:]] == [("low", "urgent_low")] * 3
+
+
+@pytest.mark.parametrize("value", [5.5, 650])
+def test_a_number_beyond_any_sensor_is_echoed_but_is_no_origin(value):
+    line = lines_of(readings([value] * 8))[-1]
+    assert (line.glucose, line.status) == (value, "out_of_range")
+
+
+def test_numpy_numbers_are_numbers():
+    assert lines_of(readings(np.array(HOUR, np.float32)))[-1].to_json() == lines_of(readings(HOUR))[-1].to_json()
+
+
 def test_silence_is_said_then_alerted_then_repeated():
     lines = lines_of([*readings(HOUR), *[Tick(at(55 + n)) for n in range(1, 31)]])[12:]
     assert [(line.time, line.alerts) for line in lines] == [
