@@ -21,7 +21,7 @@ WINDOW_STEPS = 8  # the newest steps are features too
 # Ridge penalties, in rows: how much evidence halves a weight's shrinkage.
 HIDDEN_PENALTY, WINDOW_PENALTY, CONTEXT_PENALTY, BIAS_PENALTY = 700.0, 500.0, 5000.0, 500.0
 LARGEST_CORRECTION = 1.0  # in units of the typical change at that horizon
-LOGITS_PER_WIDTH = 1.25  # how far the log odds of a low move when the first anchor is corrected by its band's width
+LOGITS_PER_WIDTH = 1.5  # how far the log odds of a low move when the first anchor is corrected by its band's width
 
 
 @dataclass

@@ -11,7 +11,7 @@ MISS_SHARE = 0.05  # on each side of the interval
 WIDENING_RATE, LARGEST_LOG_WIDENING = 0.004, 1.0
 
 LOW_MEMORY_ROWS = 60 * 288
-LOW_DOUBT = 50.0  # the evidence that halves the shrinkage of the offset: some ten days of ordinary lows
+LOW_DOUBT = 75.0  # the evidence that halves the offset's shrinkage: some three weeks of ordinary lows
 LOW_OFFSET_RANGE = (-0.5, 1.0)  # a spell without lows may quieten the warnings only so far
 
 
