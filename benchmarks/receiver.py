@@ -2,11 +2,11 @@
 
 import os
 import shutil
+import subprocess
 import sys
 import time
 from collections.abc import Iterator
 from datetime import timedelta
-from itertools import pairwise
 from pathlib import Path
 from statistics import median
 
@@ -29,17 +29,25 @@ SETTLE_S = 5
 def year_rows(model: Model, folder: Path, days: int, turns: int) -> Iterator[Row]:
     month = max(1, days // 12)
     year, day = (footprint.write_simulated(folder / f"{count}.csv", count) for count in (days, 1))
-    with running(*EDGEPRED, *_run(model, f"replay:{year}", folder / "year"), "--speed=0") as process:
-        daily = [read_lines(process, READINGS_A_DAY) and usage(process) for _ in range(days - 1)]
-        read_lines(process, READINGS_A_DAY)
+    with (
+        running(*EDGEPRED, *_run(model, f"replay:{year}", folder / "year"), "--speed=0") as old,
+        running(*EDGEPRED, *_run(model, f"replay:{year}", folder / "young"), "--speed=0") as young,
+    ):
+        # Each waits while its pipe is full, so the second month and the last can take turns on a drifting machine.
+        read_lines(young, month * READINGS_A_DAY)
+        daily = [read_lines(old, READINGS_A_DAY) and usage(old) for _ in range(days - month - 2)]
+        turns_us = []
+        for _ in range(month + 1):
+            turns_us.append([_next_day_us(process) for process in (old, young)])
+            daily.append(usage(old))
+        read_lines(old, READINGS_A_DAY)
     footprint.footprint(footprint.EDGEPRED, *_run(model, f"replay:{day}", folder / "day"), "--speed=0")
 
     peak = max(one.rss_mib for one in daily[month:])
     yield ratio_row(
         f"memory up to day {days} over that on day {month}", peak, daily[month - 1].rss_mib, "MiB", LEVEL_MEMORY
     )
-    each_us = [1e6 * (later.cpu_s - earlier.cpu_s) / READINGS_A_DAY for earlier, later in pairwise(daily)]
-    early, late = median(each_us[month : 2 * month]), median(each_us[-month:])
+    late, early = map(median, zip(*turns_us, strict=True))
     yield ratio_row("time a reading, last twelfth over second", late, early, "µs", LEVEL_TIME)
 
     stored = {folder / "year": _next_hour(folder, days), folder / "day": _next_hour(folder, 1)}
@@ -107,3 +115,9 @@ def _stored_a_day(model: Model, folder: Path, days: int) -> float:
     if not written:
         raise SystemExit(f"Linux counts no writes to {folder}. Set TMPDIR to a folder on a disk.")
     return written / PACED_DAYS
+
+
+def _next_day_us(process: subprocess.Popen[bytes]) -> float:
+    before = usage(process)
+    read_lines(process, READINGS_A_DAY)
+    return 1e6 * (usage(process).cpu_s - before.cpu_s) / READINGS_A_DAY
