@@ -7,12 +7,13 @@ import sys
 import time
 from collections.abc import Iterator
 from datetime import timedelta
+from itertools import pairwise
 from pathlib import Path
 from statistics import median
 
 from benchmarks.commands import READINGS_A_DAY, floor
 from benchmarks.goals import Row, ratio_row
-from benchmarks.process import EDGEPRED, read_lines, running, usage
+from benchmarks.process import EDGEPRED, Usage, read_lines, running, usage
 from edge_runtime.model.load import Model
 from edgepred.report import footprint
 from firmware_bridge.demo import START, simulated_person
@@ -35,11 +36,9 @@ def year_rows(model: Model, folder: Path, days: int, turns: int) -> Iterator[Row
     ):
         # Each waits while its pipe is full, so the second month and the last can take turns on a drifting machine.
         read_lines(young, month * READINGS_A_DAY)
-        daily = [read_lines(old, READINGS_A_DAY) and usage(old) for _ in range(days - month - 2)]
-        turns_us = []
-        for _ in range(month + 1):
-            turns_us.append([_next_day_us(process) for process in (old, young)])
-            daily.append(usage(old))
+        daily = [_after_a_day(old) for _ in range(days - month - 2)]
+        turns_taken = [(_after_a_day(old), _after_a_day(young)) for _ in range(month + 1)]
+        daily += [one for one, _ in turns_taken]
         read_lines(old, READINGS_A_DAY)
     footprint.footprint(footprint.EDGEPRED, *_run(model, f"replay:{day}", folder / "day"), "--speed=0")
 
@@ -47,7 +46,10 @@ def year_rows(model: Model, folder: Path, days: int, turns: int) -> Iterator[Row
     yield ratio_row(
         f"memory up to day {days} over that on day {month}", peak, daily[month - 1].rss_mib, "MiB", LEVEL_MEMORY
     )
-    late, early = map(median, zip(*turns_us, strict=True))
+    late, early = (
+        median(1e6 * (after.cpu_s - before.cpu_s) / READINGS_A_DAY for before, after in pairwise(its_days))
+        for its_days in zip(*turns_taken, strict=True)
+    )
     yield ratio_row("time a reading, last twelfth over second", late, early, "µs", LEVEL_TIME)
 
     stored = {folder / "year": _next_hour(folder, days), folder / "day": _next_hour(folder, 1)}
@@ -117,7 +119,6 @@ def _stored_a_day(model: Model, folder: Path, days: int) -> float:
     return written / PACED_DAYS
 
 
-def _next_day_us(process: subprocess.Popen[bytes]) -> float:
-    before = usage(process)
+def _after_a_day(process: subprocess.Popen[bytes]) -> Usage:
     read_lines(process, READINGS_A_DAY)
-    return 1e6 * (usage(process).cpu_s - before.cpu_s) / READINGS_A_DAY
+    return usage(process)
