@@ -9,6 +9,7 @@ Tensors = Mapping[str, NDArray[np.float32]]  # by name, one row a window
 
 TYPICAL_WINDOWS = 500
 EXTREME_WINDOWS = 10
+HEADROOM = 1.5
 
 
 def choose_windows(inputs: Tensors, outputs: Tensors, seed: int = 0) -> Tensors:
@@ -24,3 +25,8 @@ def choose_windows(inputs: Tensors, outputs: Tensors, seed: int = 0) -> Tensors:
             chosen.append(channel.max(axis=1).argsort()[-EXTREME_WINDOWS:])
     rows = np.unique(np.concatenate(chosen))
     return {name: tensor[rows] for name, tensor in inputs.items()}
+
+
+def with_headroom(windows: Tensors) -> Tensors:
+    """Adds an enlarged copy of each, because new people go beyond the training people's extremes."""
+    return {name: np.concatenate([tensor, tensor * np.float32(HEADROOM)]) for name, tensor in windows.items()}

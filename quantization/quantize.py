@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from edge_runtime.arrays import Floats
 from edge_runtime.model.card import Card, Precision
-from edge_runtime.model.heads import Decoder
+from edge_runtime.model.heads import Decoder, Estimate
 from edge_runtime.model.load import Model, parse_model
 from firmware_bridge.errors import InputError
 from model_build.dataset import Examples
-from model_build.trained import load_trained
-from quantization.calibrate import Tensors, choose_windows
+from model_build.trained import Trained, load_trained
+from quantization.calibrate import choose_windows, with_headroom
 from quantization.flatbuffer import with_card
 from quantization.gate import Comparison, compare
+
+CENTRING_WINDOWS = 1000
 
 
 @dataclass(frozen=True)
@@ -43,22 +44,35 @@ def quantize(folder: Path | str, precision: Precision = "int8") -> Quantized:
     outputs = trained.outputs(inputs)
     if not all(np.isfinite(tensor).all() for tensor in outputs.values()):
         raise InputError(f"{folder}: the network's outputs are not numbers. Train it again at a lower learning rate.")
-    data = convert(trained.network(batch_size=1), trained.card, choose_windows(inputs, outputs), precision)
+    network, windows = trained.network(batch_size=1), choose_windows(inputs, outputs)
+    if precision == "int16x8":
+        data = _centred(convert(network, trained.card, with_headroom(windows), precision), trained)
+    else:  # 8 bits have no range to spare
+        data = convert(network, trained.card, windows, precision)
 
     model, held_out = parse_model(data), trained.held_out
-    after = Decoder(model.card)(_device_outputs(model, held_out.inputs), held_out.last[:, None])
-    comparison = compare(held_out, model.card.horizons_min, trained.estimate(held_out), after)
+    comparison = compare(held_out, model.card.horizons_min, trained.estimate(held_out), _on_device(model, held_out))
     verdict = {"passed": not comparison.failures, "failures": comparison.failures, "notes": comparison.notes}
     card = replace(model.card, gate=verdict, accuracy=_accuracy(comparison, held_out))
     return Quantized(with_card(data, card), card, comparison)
 
 
-def _device_outputs(model: Model, inputs: Tensors) -> dict[str, Floats]:
+def _centred(data: bytes, trained: Trained) -> bytes:
+    """Rounded weights move all forecasts by nearly the same amount. The mean head's offset takes that back."""
+    model, sample = parse_model(data), trained.calibration.at_most(CENTRING_WINDOWS)
+    drift = float(np.mean(_on_device(model, sample).mean - trained.estimate(sample).mean))
+    mean, *others = model.card.heads
+    card = replace(model.card, heads=(replace(mean, offset=round(mean.offset - drift, 4)), *others))
+    return with_card(data, replace(card, known_answer=Model(data, card).answer()))
+
+
+def _on_device(model: Model, part: Examples) -> Estimate:
     """One window at a time, by the device's own code."""
-    windows = inputs["window"].astype(float)
-    contexts = inputs.get("context", np.empty((len(windows), 0))).astype(float)
+    windows = part.inputs["window"].astype(float)
+    contexts = part.inputs.get("context", np.empty((len(windows), 0))).astype(float)
     rows = [model.network(window, context) for window, context in zip(windows, contexts, strict=True)]
-    return {head: np.array([row[head] for row in rows]) for head in model.network.output_names}
+    outputs = {head: np.array([row[head] for row in rows]) for head in model.network.output_names}
+    return Decoder(model.card)(outputs, part.last[:, None])
 
 
 def _accuracy(comparison: Comparison, held_out: Examples) -> dict[str, Any]:

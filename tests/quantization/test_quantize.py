@@ -1,6 +1,7 @@
 """A small LSTM, trained for real on simulated people, through `edgepred quantize`."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -109,6 +110,30 @@ def test_calibrating_on_calm_windows_alone_fails_the_gate(folder, tmp_path):
     assert quantize(calm_folder, "--out", out, "--force").exit_code == 0
     card = load_model(out).card
     assert not card.gate_passed and card.gate["failures"]
+
+
+def test_16_bits_follow_the_float_model_beyond_the_training_extremes(folder, tmp_path):
+    assert quantize(folder, "--out", tmp_path / "wide.tflite", "--precision", "int16x8").exit_code == 0
+    trained, model = load_trained(folder), load_model(tmp_path / "wide.tflite")
+    wildest = trained.calibration[np.abs(trained.calibration.inputs["window"]).max(axis=(1, 2)).argsort()[-5:]]
+    wilder = replace(wildest, inputs=wildest.inputs | {"window": 1.4 * wildest.inputs["window"]})
+    rows = zip(wilder.inputs["window"].astype(float), wilder.inputs["context"].astype(float), wilder.last, strict=True)
+    assert np.array([model.estimate(*row).mean for row in rows]) == pytest.approx(trained.estimate(wilder).mean, abs=1)
+
+
+def test_16_bits_take_back_a_drift_that_all_forecasts_share(folder, tmp_path, monkeypatch):
+    from quantization import convert as module
+
+    def drifting(network, card, *rest, convert=module.convert):
+        bias = network.get_layer("change").bias
+        bias.assign(bias + 15 / np.array(card.heads[0].scale))
+        return convert(network, card, *rest)
+
+    monkeypatch.setattr(module, "convert", drifting)
+    assert quantize(folder, "--out", tmp_path / "centred.tflite", "--precision", "int16x8").exit_code == 0
+    card = load_model(tmp_path / "centred.tflite").card
+    assert card.heads[0].offset == pytest.approx(-15, abs=0.5)
+    assert card.accuracy["rmse_mgdl"] == pytest.approx(card.accuracy["float_rmse_mgdl"], abs=0.1)
 
 
 def test_a_conversion_that_keeps_a_float_is_done_again_and_never_let_through(folder, monkeypatch):
