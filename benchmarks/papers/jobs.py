@@ -8,18 +8,20 @@ from model_build.schema import read_toml
 
 HEADLINE = ("martinsson", "rabby-stacked")  # these two get the whole budget that their recipes state
 
-# Thousands of windows seen, by the longest prefix that fits. A dearer network gets fewer.
+# Thousands of windows seen, by the longest prefix that fits. A dearer network gets fewer, a lower rate more.
 BUDGETS = {
     "aliberti": 250,
-    "carrillo-id5": 800,
-    "carrillo-id20": 400,
-    "carrillo-id20-ph5": 150,
-    "carrillo-id20-ph15": 300,
+    "carrillo-id5": 2000,
+    "carrillo-id5-ph30": 5000,
+    "carrillo-id20": 500,
+    "carrillo-id20-ph30": 5000,
     "carrillo-id20-ph45": 100,
-    "carrillo-id50": 250,
-    "carrillo-id50-ph5": 150,
+    "carrillo-id50": 500,
+    "carrillo-id50-ph15": 4000,
+    "carrillo-id50-ph5": 2000,
     "martinsson-gmse": 350,
     "rabby": 200,
+    "rabby-stacked": 700,
     "ridge": 0,
     "wang": 300,
 }
