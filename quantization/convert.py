@@ -11,11 +11,10 @@ from typing import Any
 from edge_runtime.model.card import Card, Precision
 from edge_runtime.model.flatbuffer import weights_crc32
 from edge_runtime.model.interpreter import quiet_stderr
-from edge_runtime.model.load import Model
 from firmware_bridge.errors import InputError
 from model_build.backend import keras, tf
 from quantization.calibrate import Tensors
-from quantization.flatbuffer import has_float_tensor, with_card, without_inner_names
+from quantization.flatbuffer import has_float_tensor, with_known_answer, without_inner_names
 
 ATTEMPTS = 10  # about one conversion in six leaves a float operation, at random
 INTEGER_ROUTES = {
@@ -38,9 +37,7 @@ def convert(network: Any, card: Card, calibration: Tensors, precision: Precision
         if data is None:
             raise InputError(f"{card.name}: {ATTEMPTS} conversions to {precision} all left a float operation in it.")
     data = without_inner_names(data)
-    card = replace(card, precision=precision, gate={})
-    checksum = weights_crc32(data)
-    return with_card(data, replace(card, weights_crc32=checksum, known_answer=Model(data, card).answer()))
+    return with_known_answer(data, replace(card, precision=precision, gate={}, weights_crc32=weights_crc32(data)))
 
 
 def _export(network: Any, folder: str) -> None:

@@ -1,5 +1,6 @@
 """Looks into and edits a finished TFLite file."""
 
+from dataclasses import replace
 from typing import Any
 
 import flatbuffers
@@ -7,6 +8,7 @@ import numpy as np
 from ai_edge_litert import schema_py_generated as schema
 
 from edge_runtime.model.card import CARD_METADATA_NAME, Card
+from edge_runtime.model.load import Model
 
 BUFFER_ALIGNMENT = 16
 FLOAT_TYPES = {schema.TensorType.FLOAT16, schema.TensorType.FLOAT32, schema.TensorType.FLOAT64}
@@ -36,6 +38,11 @@ def with_card(data: bytes, card: Card) -> bytes:
         model.buffers.append(schema.BufferT())
     model.buffers[entry.buffer].data = np.frombuffer(card.to_json().encode(), dtype=np.uint8)
     return _pack(model)
+
+
+def with_known_answer(data: bytes, card: Card) -> bytes:
+    """Puts the card in, with the answer that these weights give under it."""
+    return with_card(data, replace(card, known_answer=Model(data, card).answer()))
 
 
 class _AlignedBuffer:

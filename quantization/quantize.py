@@ -13,7 +13,7 @@ from firmware_bridge.errors import InputError
 from model_build.dataset import Examples
 from model_build.trained import Trained, load_trained
 from quantization.calibrate import choose_windows, with_headroom
-from quantization.flatbuffer import with_card
+from quantization.flatbuffer import with_card, with_known_answer
 from quantization.gate import Comparison, compare
 
 CENTRING_WINDOWS = 1000
@@ -63,7 +63,7 @@ def _centred(data: bytes, trained: Trained) -> bytes:
     drift = float(np.mean(_on_device(model, sample).mean - trained.estimate(sample).mean))
     mean, *others = model.card.heads
     card = replace(model.card, heads=(replace(mean, offset=round(mean.offset - drift, 4)), *others))
-    return with_card(data, replace(card, known_answer=Model(data, card).answer()))
+    return with_known_answer(data, card)
 
 
 def _on_device(model: Model, part: Examples) -> Estimate:
