@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from edge_runtime.forecast.kalman import forward_states, transition
+from edge_runtime.model.heads import CEILING_MGDL, FLOOR_MGDL
 from firmware_bridge.events import Calibration, Event, Reading, in_order
 
 STEP_S = 300
@@ -90,5 +91,5 @@ def _arrays(readings: list[Reading]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _with_glucose(readings: list[Reading], glucose: np.ndarray) -> list[Reading]:
-    values = np.clip(glucose, 20, 600).tolist()
+    values = np.clip(glucose, FLOOR_MGDL, CEILING_MGDL).tolist()
     return [Reading(r.time, mgdl, clock_shift_s=r.clock_shift_s) for r, mgdl in zip(readings, values, strict=True)]

@@ -9,7 +9,7 @@ from edge_runtime.arrays import Floats
 from edge_runtime.evaluation.targets import MINUTE, TOLERANCE_S, reading_at
 from edge_runtime.evaluation.trace import Readings, Trace
 from edge_runtime.forecast.kalman import kalman_forecast
-from edge_runtime.model.heads import LOW_MGDL, LOW_WITHIN_MIN
+from edge_runtime.model.heads import CEILING_MGDL, FLOOR_MGDL, LOW_MGDL, LOW_WITHIN_MIN
 
 STEP_MIN = 5
 WARN_UNDER_MGDL = 80.0
@@ -69,7 +69,7 @@ def momentum(readings: Readings, minutes: Sequence[int]) -> Trace:
             until = np.clip(STEP_MIN * (mark - past_mark), 0, ahead_min)
             since = np.clip(STEP_MIN * (mark - 1 - past_mark), 0, until)
             minutes_of_slope += (until - since) * np.clip((marks - 1 - mark + past_mark) / (marks - 2), 0, 1)
-        return np.clip(readings.glucose + slope * minutes_of_slope, 20, 600)
+        return np.clip(readings.glucose + slope * minutes_of_slope, FLOOR_MGDL, CEILING_MGDL)
 
     return Trace(readings, {ahead: at(ahead) for ahead in minutes}, {}, at(LOW_WITHIN_MIN) < LOW_MGDL)
 
@@ -95,7 +95,8 @@ def _recent_slope(readings: Readings) -> Floats:
 
 def kalman(readings: Readings, minutes: Sequence[int]) -> Trace:
     """The forward filter of Staal 2018, run on."""
-    *means, soon = np.clip(kalman_forecast(readings.times, readings.glucose, [*minutes, LOW_WITHIN_MIN]), 20, 600).T
+    ahead = kalman_forecast(readings.times, readings.glucose, [*minutes, LOW_WITHIN_MIN])
+    *means, soon = np.clip(ahead, FLOOR_MGDL, CEILING_MGDL).T
     return Trace(readings, dict(zip(minutes, means, strict=True)), {}, soon < LOW_MGDL)
 
 
