@@ -5,11 +5,9 @@ import csv
 import functools
 import io
 import json
-import queue
 import subprocess
-import threading
 import time
-from contextlib import aclosing, closing, suppress
+from contextlib import aclosing, closing
 from datetime import UTC, datetime, timedelta
 
 from edge_runtime.model.load import load_model
@@ -169,37 +167,31 @@ class Rig:
 
 
 class Running:
-    """`edgepred run` as a child process, whose lines can be waited for."""
+    """`edgepred run` as a child process. Lines are read only when asked for, so a full pipe holds a replay back."""
 
     def __init__(self, *words, **options):
         command = [*EDGEPRED, "run", "--format", "jsonl", *map(str, words)]
         self.process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
-        self.lines, self._queue = [], queue.Queue()
-        self._reader = threading.Thread(target=self._read, daemon=True)
-        self._reader.start()
+        self.lines = []
 
     def __enter__(self):
         return self
 
     def __exit__(self, *_):
-        self.process.kill()
-        self.finish()
-
-    def _read(self):
-        for text in self.process.stdout:
-            with suppress(ValueError):  # a kill can cut the last line short
-                self.lines.append(json.loads(text))
-                self._queue.put(self.lines[-1])
-        self._queue.put(None)
+        with self.process:
+            self.process.kill()
+            self.finish()
 
     def next_line(self):
-        line = self._queue.get(timeout=120)
-        assert line, self.process.stderr.read()
-        return line
+        text = self.process.stdout.readline()
+        assert text, self.process.stderr.read()
+        self.lines.append(json.loads(text))
+        return self.lines[-1]
 
     def finish(self):
-        self._reader.join(120)
-        return self.process.wait(120)
+        # A kill can cut the last line short.
+        self.lines += [json.loads(text) for text in self.process.stdout if text.endswith("\n")]
+        return self.process.wait()
 
 
 def until(condition, seconds=90):

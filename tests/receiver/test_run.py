@@ -88,12 +88,15 @@ def test_learning_is_kept_until_it_is_reset_and_the_reset_is_kept_too(tmp_path):
 def test_sigkill_loses_no_printed_reading_and_stores_none_twice(tmp_path, kills):
     path, state, chance, printed = recording(tmp_path / "days.csv", kills), tmp_path / "state", random.Random(1), []
     for _ in range(kills):
-        with Running("--source", f"replay:{path}", "--speed", 0, "--state", state) as run:
+        # The pipe holds under 100 lines, so no sitting gets through its day, however fast the machine.
+        with Running("--source", f"replay:{path}", "--speed", 0, "--state", state, pipesize=2**15) as run:
             if chance.random() < 0.2:
                 time.sleep(chance.uniform(0, 0.8))  # as it starts
             else:
                 for _ in range(chance.randrange(1, 100)):
                     run.next_line()
+                time.sleep(chance.uniform(0, 0.002))  # anywhere in a step, not always just after a line
+        assert run.process.returncode == -signal.SIGKILL
         printed += run.lines
     printed += map(json.loads, replay(path, "--state", state).stdout.splitlines())
     expected = {line["time"]: line for line in map(json.loads, predicted(path))}
