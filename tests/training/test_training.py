@@ -68,6 +68,19 @@ def test_targets_are_raw_readings_whatever_the_inputs(people):
     np.testing.assert_allclose(part.targets, raw, rtol=1e-6)
 
 
+def test_a_thinned_relative_has_raw_targets_every_15_minutes_and_none_between(people):
+    readings = {event.instant: event.glucose_mgdl for event in people[0].events if isinstance(event, Reading)}
+    recipe = load_recipe("default", ["data.augment=['thin']"])
+    part = examples(recipe, people[:1], 10_000, augment=True)
+    thinned = part[part.person == 1]
+    raw = [
+        [np.nan if minutes % 15 else readings.get(instant + 60 * minutes, np.nan) for minutes in recipe.minutes]
+        for instant in thinned.instants
+    ]
+    assert np.isfinite(raw).any()
+    np.testing.assert_allclose(thinned.targets, raw, rtol=1e-6)
+
+
 @pytest.mark.parametrize("name", ["default", "rabby-stacked", "carrillo-id20-ph30"])
 def test_training_sees_what_the_card_gives_the_device(people, name):
     part = examples(load_recipe(name), people[:1], 10_000)
