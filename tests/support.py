@@ -1,5 +1,6 @@
 """What many tests need: the command as a user runs it, and things that a machine may lack."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -14,6 +15,13 @@ EDGEPRED = [sys.executable, "-m", "edgepred"]
 
 def edgepred(*words, **options):
     return subprocess.run([*EDGEPRED, *map(str, words)], capture_output=True, text=True, check=False, **options)
+
+
+def read_line(process):
+    """The next JSON line of a running command. If it has ended instead, fails with what it said."""
+    text = process.stdout.readline()
+    assert text, process.stderr.read()
+    return json.loads(text)
 
 
 def absent(reason):

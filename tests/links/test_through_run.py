@@ -1,7 +1,6 @@
 """The links as a user meets them: `edgepred run` against `edgepred simulate` or a scripted service."""
 
 import csv
-import json
 import os
 import subprocess
 import time
@@ -14,7 +13,7 @@ import pytest
 
 from firmware_bridge.demo import simulated_person
 from tests.links.rig import PATIENCE_S, entry, glucose, service, treatment
-from tests.support import EDGEPRED, edgepred
+from tests.support import EDGEPRED, edgepred, read_line
 
 
 @contextmanager
@@ -34,9 +33,7 @@ def receiver(source, *more, **options):
 def lines_until(process, last):
     lines = []
     while not lines or not last(lines):
-        text = process.stdout.readline()
-        assert text, process.stderr.read()
-        lines.append(json.loads(text))
+        lines.append(read_line(process))
     return lines
 
 

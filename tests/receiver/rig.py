@@ -24,7 +24,7 @@ from firmware_bridge.errors import LinkError
 from firmware_bridge.events import Reading
 from firmware_bridge.files.tidy import write_tidy
 from firmware_bridge.supervisor import Patience
-from tests.support import EDGEPRED, edgepred
+from tests.support import EDGEPRED, edgepred, read_line
 
 NOON = datetime(2026, 3, 2, 12, tzinfo=UTC)
 QUICK = Patience(first_retry=0, quick_retry=0, slow_retry=0)
@@ -183,9 +183,7 @@ class Running:
             self.finish()
 
     def next_line(self):
-        text = self.process.stdout.readline()
-        assert text, self.process.stderr.read()
-        self.lines.append(json.loads(text))
+        self.lines.append(read_line(self.process))
         return self.lines[-1]
 
     def finish(self):
