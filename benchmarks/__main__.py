@@ -11,7 +11,7 @@ import click
 from benchmarks.commands import command_rows
 from benchmarks.goals import Row, markdown
 from benchmarks.receiver import live_rows, year_rows
-from edge_runtime.evaluation.machine import describe_machine, machine_words
+from edge_runtime.evaluation.platform_info import describe_machine, machine_words
 from edge_runtime.model.load import Model, load_model
 from edgepred.options import model_option
 

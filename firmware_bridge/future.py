@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 from firmware_bridge.events import Reading
-from firmware_bridge.recent import KEPT_S
+from firmware_bridge.live.recent_events import KEPT_S
 
 FUTURE_S = 300  # two clocks that are both set may still differ by this much
 SENSOR_GAP_S = 1200  # no sensor leaves more between two readings

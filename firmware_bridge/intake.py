@@ -5,10 +5,10 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from firmware_bridge.clock import JUMP_S
 from firmware_bridge.events import ClockSet, Event, Notice, Reading, Retraction, SensorChange, in_order
 from firmware_bridge.future import FUTURE_S, Future
-from firmware_bridge.recent import KEPT_S, Recent
+from firmware_bridge.live.clock import JUMP_S
+from firmware_bridge.live.recent_events import KEPT_S, Recent
 
 FRESH_S = 900  # an older reading is history, and starts no alarm
 JUST_MEASURED_S = 120

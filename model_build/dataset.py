@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from edge_runtime.evaluation.targets import low_follows, nearest_value, spacing_s
-from edge_runtime.forecast.examples import Origins, origins
-from edge_runtime.forecast.published import TREATMENT_OF
+from edge_runtime.features.paper_channels import TREATMENT_OF
+from edge_runtime.features.training_inputs import Origins, origins
 from edge_runtime.model.card import Inputs, Scaled
 from edge_runtime.model.heads import LOW_MGDL, LOW_WITHIN_MIN
 from firmware_bridge.errors import InputError

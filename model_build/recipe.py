@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any, Literal
 
-from edge_runtime.forecast.channels import CHANNELS
-from edge_runtime.forecast.context import CONTEXT
+from edge_runtime.features.channels import CHANNELS
+from edge_runtime.features.context import CONTEXT
 from edge_runtime.model.card import MAX_HORIZON_MIN, MAX_STEPS, AlertRule
 from edge_runtime.model.heads import HEADS
 from firmware_bridge.errors import InputError

@@ -7,7 +7,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from edge_runtime.system.files import write_whole
+from edge_runtime.atomic_write import write_whole
 from firmware_bridge.errors import InputError
 
 Arrays = dict[str, np.ndarray]

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from edge_runtime.atomic_write import write_whole
 from edge_runtime.model.card import Card
 from edge_runtime.model.heads import Decoder, Estimate
-from edge_runtime.system.files import write_whole
 from firmware_bridge.errors import InputError
 from model_build import baselines
 from model_build.dataset import Examples

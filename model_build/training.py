@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from edge_runtime.atomic_write import write_whole
 from edge_runtime.model.card import Card
-from edge_runtime.system.files import write_whole
 from firmware_bridge.errors import InputError
 from firmware_bridge.files.read import find_people, read_recording
 from model_build import baselines

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge_runtime.arrays import Flags, Floats
-from edge_runtime.evaluation import grids, metrics
+from edge_runtime.evaluation import error_grids as grids
+from edge_runtime.evaluation import metrics
 from edge_runtime.model.heads import Estimate
 from model_build.dataset import Examples
 

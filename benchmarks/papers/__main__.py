@@ -13,7 +13,7 @@ import click
 from benchmarks.papers import measure
 from benchmarks.papers.jobs import all_jobs
 from benchmarks.papers.page import rewrite
-from edge_runtime.system.files import write_whole
+from edge_runtime.atomic_write import write_whole
 from firmware_bridge.errors import InputError
 from model_build.backend import keras, tf
 

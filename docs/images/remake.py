@@ -21,7 +21,7 @@ from rich.terminal_theme import TerminalTheme
 from rich.text import Text
 
 from edge_runtime.model.load import load_model
-from edge_runtime.receiver.loop import Plan, run_receiver
+from edge_runtime.receiver.service import Plan, run_receiver
 from edge_runtime.receiver.settings import Settings
 from firmware_bridge.demo import simulated_person
 from firmware_bridge.replay import Playback

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from edge_runtime.arrays import Floats
+from edge_runtime.evaluation.predictions import Readings, Trace
 from edge_runtime.evaluation.targets import MINUTE, TOLERANCE_S, reading_at
-from edge_runtime.evaluation.trace import Readings, Trace
-from edge_runtime.forecast.kalman import kalman_forecast
+from edge_runtime.features.kalman import kalman_forecast
 from edge_runtime.model.heads import CEILING_MGDL, FLOOR_MGDL, LOW_MGDL, LOW_WITHIN_MIN
 
 STEP_MIN = 5

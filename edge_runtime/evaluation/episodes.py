@@ -6,8 +6,8 @@ A reading stands for one sensor spacing, an episode ends after 15 minutes of rec
 import numpy as np
 
 from edge_runtime.arrays import Flags, Floats, Indices
+from edge_runtime.evaluation.predictions import Readings
 from edge_runtime.evaluation.targets import GAP_SPACINGS, MINUTE
-from edge_runtime.evaluation.trace import Readings
 from edge_runtime.model.heads import LOW_MGDL
 
 Episodes = list[tuple[int, int]]

@@ -6,7 +6,7 @@ from typing import get_args
 import numpy as np
 
 from edge_runtime.arrays import Flags
-from edge_runtime.evaluation.trace import CLOCK_ZERO, Readings, Trace
+from edge_runtime.evaluation.predictions import CLOCK_ZERO, Readings, Trace
 from edge_runtime.forecast.alerts import foreseen
 from edge_runtime.forecast.forecaster import Forecaster
 from edge_runtime.model.card import Sensitivity

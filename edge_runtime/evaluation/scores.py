@@ -5,13 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 
 from edge_runtime.arrays import Floats
-from edge_runtime.evaluation import grids, metrics
+from edge_runtime.evaluation import error_grids as grids
+from edge_runtime.evaluation import metrics
 from edge_runtime.evaluation.delay import delay_min, slope_delays
 from edge_runtime.evaluation.lows import brier, warning_figures
 from edge_runtime.evaluation.metrics import mean_of
 from edge_runtime.evaluation.pooling import Figures, Ratio
-from edge_runtime.evaluation.surveillance import SurveillanceGrid
-from edge_runtime.evaluation.trace import Pairs, Readings, Trace
+from edge_runtime.evaluation.predictions import Pairs, Readings, Trace
+from edge_runtime.evaluation.surveillance_grid import SurveillanceGrid
 
 SUMMARY_MINUTES = (15, 30, 60, 120)
 RANGES = ("low", "in_range", "high")  # of the reading that came: under 70, 70 to 180, over 180

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from edge_runtime.features.history import Past
+from edge_runtime.features.readings import KEEP_S
 from edge_runtime.forecast import snapshot
 from edge_runtime.forecast.alerts import Limits, foreseen, measured
-from edge_runtime.forecast.learner import Learner, Lessons
+from edge_runtime.forecast.learning.learner import Learner, Lessons
 from edge_runtime.forecast.line import Forecast, Line
-from edge_runtime.forecast.past import Past
-from edge_runtime.forecast.silence import Silence
-from edge_runtime.forecast.window import KEEP_S
+from edge_runtime.forecast.staleness import Silence
 from edge_runtime.model.card import Sensitivity
 from edge_runtime.model.load import Model
 from firmware_bridge.errors import InputError

@@ -7,12 +7,12 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from edge_runtime.arrays import Floats
-from edge_runtime.forecast.features import Features
-from edge_runtime.forecast.past import Past
+from edge_runtime.features.extractor import Features
+from edge_runtime.features.history import Past
 from edge_runtime.model.card import Card
-from edge_runtime.model.flatbuffer import read_card, weights_crc32
 from edge_runtime.model.heads import HEADS, Decoder, Estimate
 from edge_runtime.model.interpreter import Network
+from edge_runtime.model.metadata import read_card, weights_crc32
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Reading
 

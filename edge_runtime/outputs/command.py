@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from edge_runtime.alarms.events import AlarmEvent
-from edge_runtime.outputs.wiring import Output, Wiring
-from edge_runtime.receiver.view import Control
+from edge_runtime.outputs.base import Output, Wiring
+from edge_runtime.status import Control
 from firmware_bridge.errors import InputError
 
 LIMIT_S = 15.0

@@ -8,8 +8,8 @@ from contextlib import suppress
 from typing import Any
 
 from edge_runtime.alarms.events import ActiveAlarm
-from edge_runtime.outputs.wiring import Output, Wiring
-from edge_runtime.receiver.view import Control
+from edge_runtime.outputs.base import Output, Wiring
+from edge_runtime.status import Control
 from firmware_bridge.errors import InputError
 
 BEAT_S = 0.1

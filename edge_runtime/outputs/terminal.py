@@ -10,11 +10,11 @@ from itertools import pairwise
 from typing import Self, TextIO
 
 from edge_runtime.alarms.events import ActiveAlarm
+from edge_runtime.display.summary import duration
+from edge_runtime.display.wording import has_unicode, to_ascii
 from edge_runtime.forecast.line import Line
-from edge_runtime.outputs.frame import frame, to_text
-from edge_runtime.outputs.glance import duration
-from edge_runtime.outputs.words import has_unicode, to_ascii
-from edge_runtime.receiver.view import View
+from edge_runtime.outputs.terminal_screen import frame, to_text
+from edge_runtime.status import ReceiverStatus
 
 FRAME_S = 0.1
 WARNED_WITHIN_S = 45 * 60
@@ -29,7 +29,7 @@ class TerminalView:
         self.live = stream.isatty() and os.environ.get("TERM") != "dumb"
         self._stream = stream
         self._notes = [f"The page: {page_url} (scroll up for its full link)"] if page_url else []
-        self._view: View | None = None
+        self._view: ReceiverStatus | None = None
         self._changed = threading.Event()
         self._ending = False
         self._painter = threading.Thread(target=self._paint, name="terminal view", daemon=True)
@@ -51,7 +51,7 @@ class TerminalView:
         else:
             self._write("\n".join(["", *to_text(frame(recap[0], *RECAP_SIZE, recap[1]), 80, colour=False), ""]))
 
-    def show(self, view: View) -> None:
+    def show(self, view: ReceiverStatus) -> None:
         self._view = view
         self._changed.set()
 
@@ -77,7 +77,7 @@ class TerminalView:
         columns, rows = shutil.get_terminal_size()
         return max(columns - 1, 20), max(rows - 1, 1)
 
-    def _draw(self, view: View, notes: list[str]) -> None:
+    def _draw(self, view: ReceiverStatus, notes: list[str]) -> None:
         width, height = self._size()
         rows = to_text(frame(view, width, height, notes), width, colour=not os.environ.get("NO_COLOR"))
         self._write(_HOME + "".join(f"{row}{_CLEAR_ROW}\n" for row in rows) + _CLEAR_BELOW)
@@ -87,7 +87,7 @@ class TerminalView:
         self._stream.flush()
 
 
-def _recap(view: View) -> tuple[View, list[str]] | None:
+def _recap(view: ReceiverStatus) -> tuple[ReceiverStatus, list[str]] | None:
     """The demo ends on a quiet night, so it goes back to the moment when its low was warned of."""
     if view.origin != "demo":
         return None

@@ -4,7 +4,8 @@ import math
 import time
 from collections.abc import Callable
 
-from edge_runtime.alarms import machine, saved
+from edge_runtime.alarms import machine
+from edge_runtime.alarms import persistence as saved
 from edge_runtime.alarms.events import LOUDEST, Action, ActiveAlarm, AlarmEvent, AlarmName
 from edge_runtime.forecast.line import Line
 from edge_runtime.receiver.feeds import Feed

@@ -7,13 +7,13 @@ from contextlib import aclosing
 from datetime import datetime, timedelta
 from typing import Protocol
 
-from edge_runtime.receiver.diary import is_logged
-from firmware_bridge.clock import Clock
+from edge_runtime.receiver.treatment_log import is_logged
 from firmware_bridge.events import ClockSet, Event, Notice, Reading
 from firmware_bridge.intake import Admitted, Intake
-from firmware_bridge.recent import Recent
+from firmware_bridge.live.clock import Clock
+from firmware_bridge.live.recent_events import Recent
+from firmware_bridge.live.supervisor import Link, Patience, Supervisor
 from firmware_bridge.source import Source
-from firmware_bridge.supervisor import Link, Patience, Supervisor
 
 FIRST_ANSWER_S = 45  # how long the first connection may take before silence counts
 EVENTS_PER_TURN = 32  # a long batch lets the rest of the loop run this often

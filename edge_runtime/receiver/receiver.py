@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 
 from edge_runtime.alarms.events import AlarmEvent
 from edge_runtime.forecast.line import Line
-from edge_runtime.forecast.silence import NO_DATA_S, Silence
-from edge_runtime.receiver import diary
+from edge_runtime.forecast.staleness import NO_DATA_S, Silence
+from edge_runtime.receiver import treatment_log as diary
 from edge_runtime.receiver.alarming import Alarming
 from edge_runtime.receiver.feeds import Feed
-from edge_runtime.receiver.memory import Memory
 from edge_runtime.receiver.messages import Messages, plain
+from edge_runtime.receiver.recovery import Memory
 from edge_runtime.receiver.settings import Settings
-from edge_runtime.receiver.view import View
-from edge_runtime.store.rows import LearningReset
+from edge_runtime.status import ReceiverStatus
 from edge_runtime.store.store import Store
+from edge_runtime.store.tables import LearningReset
 from firmware_bridge.events import ClockSet, Event, Notice, Retraction, SensorError, Tick
 
 FIRST_READING_S = 10  # after this long, having no reading at all is worth a line
@@ -65,13 +65,13 @@ class Receiver:
         if self._live and self._feed.settled and (line := self._line_of_silence()):
             self._outlets.print_line(line)
 
-    def view(self) -> View:
+    def view(self) -> ReceiverStatus:
         feed, memory, now = self._feed, self._memory, self._feed.now()
         age_s, line = feed.age_s(), memory.line
         if line and line.glucose is not None:  # never show a forecast from a reading that is old, or may be
             stale = Silence().tick(Tick(now, NO_DATA_S if age_s is None else age_s), memory.spacing_s)
             line = replace(stale, simulated=line.simulated) if stale else line
-        return View(
+        return ReceiverStatus(
             now=now,
             made_at=time.monotonic(),
             origin=feed.source.origin,

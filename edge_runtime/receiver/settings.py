@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from edge_runtime.alarms.machine import Rules
 from edge_runtime.forecast.line import Alert
 from edge_runtime.model.card import Sensitivity
-from edge_runtime.outputs.wiring import Wiring
+from edge_runtime.outputs.base import Wiring
 from firmware_bridge.errors import InputError
 from firmware_bridge.units import MGDL_PER_MMOL, UNIT_LABELS, Unit, show_glucose
 

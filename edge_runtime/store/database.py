@@ -8,7 +8,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from edge_runtime.store.rows import APPLICATION_ID, SCHEMA, VERSION, from_row
+from edge_runtime.store.tables import APPLICATION_ID, SCHEMA, VERSION, from_row
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Event, Reading
 

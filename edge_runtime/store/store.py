@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from edge_runtime.alarms.events import AlarmEvent
 from edge_runtime.store.database import FAULTS, FILE_NAME, Database, Statement, is_damage
-from edge_runtime.store.rows import to_row
+from edge_runtime.store.tables import to_row
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import ClockSet, Event
 from firmware_bridge.source import Origin

@@ -5,13 +5,13 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
+from edge_runtime.atomic_write import write_whole
 from edge_runtime.receiver.settings import Settings, load_settings
-from edge_runtime.system.files import write_whole
 from edge_runtime.web.address import Address
 from firmware_bridge.errors import InputError
 from firmware_bridge.nightscout.site import read_secret
+from firmware_bridge.registry import open_source
 from firmware_bridge.source import Source
-from firmware_bridge.sources import open_source
 
 DROPPED_SETTINGS, DROPPED_SECRET, RESULT = "edgepred.toml", "edgepred-secret.txt", "edgepred-result.txt"
 SETTINGS, PREVIOUS_SETTINGS, SECRET = "settings.toml", "settings.previous.toml", "secret.txt"

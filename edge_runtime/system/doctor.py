@@ -9,9 +9,9 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from edge_runtime.model.installed import installed, tested
 from edge_runtime.model.load import SHIPPED_MODEL
 from edge_runtime.receiver.settings import Settings
-from edge_runtime.system.models import installed, tested
 from firmware_bridge.errors import InputError, LinkError
 
 Result = Literal["ok", "skipped", "warning", "failed"]

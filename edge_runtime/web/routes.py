@@ -12,10 +12,10 @@ from typing import Any
 
 from aiohttp import web
 
-from edge_runtime.receiver.view import Control, View
-from edge_runtime.web import followers
-from edge_runtime.web.guard import HEADERS, Guard
-from edge_runtime.web.state import page_state
+from edge_runtime.status import Control, ReceiverStatus
+from edge_runtime.web import nightscout_api as followers
+from edge_runtime.web.access import HEADERS, Guard
+from edge_runtime.web.page_data import page_state
 from firmware_bridge.errors import InputError
 from firmware_bridge.units import UNIT_LABELS
 
@@ -33,7 +33,7 @@ _CHANGES: dict[str, dict[str, type]] = {  # a method of Control, and its argumen
 
 class Routes:
     def __init__(self, guard: Guard, control: Control) -> None:
-        self.view: View | None = None  # replaced whole by the receiver's thread
+        self.view: ReceiverStatus | None = None  # replaced whole by the receiver's thread
         self._guard, self._control = guard, control
         folder = Path(__file__).with_name("static")
         self._files = {
@@ -79,14 +79,14 @@ class Routes:
             return await self._built(lambda view: followers.ROUTES[path](view, request.query))
         raise web.HTTPNotFound
 
-    def _current(self) -> View:
+    def _current(self) -> ReceiverStatus:
         if self.view is None:
             raise web.HTTPServiceUnavailable(text="The receiver is starting.", headers={"Retry-After": "1"})
         if self.view.lag_s > HUNG_S:
             raise web.HTTPServiceUnavailable(text="The receiver has stopped working.")
         return self.view
 
-    async def _built(self, build: Callable[[View], object]) -> web.Response:
+    async def _built(self, build: Callable[[ReceiverStatus], object]) -> web.Response:
         """This thread shares the interpreter with the alarms, so it rests in proportion to its work."""
         async with self._building:
             await asyncio.sleep(self._rested_at - time.monotonic())

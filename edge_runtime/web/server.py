@@ -11,9 +11,9 @@ from typing import Self
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from edge_runtime.receiver.view import Control, View
+from edge_runtime.status import Control, ReceiverStatus
+from edge_runtime.web.access import Guard
 from edge_runtime.web.address import Address, is_loopback
-from edge_runtime.web.guard import Guard
 from edge_runtime.web.listener import accept_forever
 from edge_runtime.web.routes import Routes
 from edge_runtime.web.tokens import Tokens, print_links, stored_tokens
@@ -45,7 +45,7 @@ class WebPage:
         self._loop.call_soon_threadsafe(self._stop.set)
         self._thread.join(2)
 
-    def show(self, view: View) -> None:
+    def show(self, view: ReceiverStatus) -> None:
         self._routes.view = view
 
     def _run(self) -> None:

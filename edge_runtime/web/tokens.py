@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TextIO
 
-from edge_runtime.outputs.words import has_unicode
-from edge_runtime.system.files import write_whole
+from edge_runtime.atomic_write import write_whole
+from edge_runtime.display.wording import has_unicode
 from edge_runtime.web.address import Address, is_loopback
 from firmware_bridge.errors import InputError
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import click
 
 from edge_runtime.model.card import Sensitivity
+from edgepred.file_options import file_options, warn
 from edgepred.options import learning_option, sensitivity_option, units_option
-from edgepred.reading import file_options, warn
 from firmware_bridge.errors import InputError
 from firmware_bridge.files.documents import name_of
 from firmware_bridge.files.read import find_people, has_readings, read_anything, without_readings
@@ -63,7 +63,7 @@ def bench(
       edgepred bench --model old.tflite --model new.tflite --report page.html people/
       edgepred bench --max reading_us.p99=5000 --max ratio_30=0.85 people/
     """
-    from edge_runtime.evaluation.surveillance import read_grid
+    from edge_runtime.evaluation.surveillance_grid import read_grid
     from edge_runtime.model.load import load_model
     from edgepred.report.limits import parse_limit, verdict
     from edgepred.report.results import Bench

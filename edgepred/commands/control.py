@@ -7,9 +7,9 @@ from typing import Any
 
 import click
 
+from edge_runtime.display.wording import ALERT_WORDS, trend_of
 from edge_runtime.forecast.line import STATUS_WORDS
-from edge_runtime.outputs.words import ALERT_WORDS, trend_of
-from edge_runtime.receiver.remote import ask
+from edge_runtime.receiver.control_client import ask
 from firmware_bridge.units import UNIT_LABELS, show_glucose
 
 state_option = click.option(

@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
+from edgepred.file_options import file_options, warn
 from edgepred.options import units_option
-from edgepred.reading import file_options, warn
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Treatment
 from firmware_bridge.files.read import has_readings, read_anything, without_readings

@@ -31,8 +31,8 @@ def model(path: Path | None, as_json: bool, install: bool, rollback: bool, force
     if rollback and path is not None:
         raise click.UsageError("--rollback takes no model file.")
 
+    from edge_runtime.model import installed as models
     from edge_runtime.model.load import load_model
-    from edge_runtime.system import models
     from edgepred.report.card import describe
 
     if install or rollback:

@@ -6,9 +6,9 @@ import click
 from edge_runtime.forecast.forecaster import Forecaster
 from edge_runtime.model.card import Sensitivity
 from edge_runtime.model.load import load_model
-from edge_runtime.outputs.lines import Format, line_printer
+from edge_runtime.outputs.printer import Format, line_printer
+from edgepred.file_options import file_options, read
 from edgepred.options import learning_option, model_option, sensitivity_option, units_option
-from edgepred.reading import file_options, read
 from firmware_bridge.files.recording import ReadOptions
 from firmware_bridge.units import Unit
 

@@ -34,7 +34,7 @@ def quantize(folder: Path, out: Path, precision: Literal["int8", "int16x8"], for
     if out.exists() and not out.is_file():
         raise InputError(f"{out}: --out must be an ordinary file.")
 
-    from edge_runtime.system.files import write_whole
+    from edge_runtime.atomic_write import write_whole
     from quantization.quantize import quantize as convert_and_judge
     from quantization.table import side_by_side
 

@@ -5,10 +5,10 @@ from typing import Any, Literal
 
 import click
 
+from edgepred.file_options import file_options
 from edgepred.options import learning_option, model_option, sensitivity_option, units_option
-from edgepred.reading import file_options
 from firmware_bridge.files.recording import ReadOptions
-from firmware_bridge.sources import FORMS, open_source
+from firmware_bridge.registry import FORMS, open_source
 
 PATH = click.Path(path_type=Path)
 
@@ -55,8 +55,8 @@ def run(
         raise click.UsageError(f"give --source, or `source` in a settings file: {FORMS}.")
     if not settings.source.strip().lower().startswith("http"):
         _import_asyncio_without_tls()
-    from edge_runtime.receiver.choose import choose_model
-    from edge_runtime.receiver.loop import Plan, run_receiver
+    from edge_runtime.model.selection import choose_model
+    from edge_runtime.receiver.service import Plan, run_receiver
 
     pace = 1.0 if speed is None else speed
     options = replace(options, timezone=settings.timezone)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from edgepred.reading import file_options, read
+from edgepred.file_options import file_options, read
 from firmware_bridge.demo import simulated_person
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Event

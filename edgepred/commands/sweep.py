@@ -18,7 +18,7 @@ from edgepred.commands.train import (
     set_option,
     validation_option,
 )
-from edgepred.reading import file_options
+from edgepred.file_options import file_options
 from firmware_bridge.files.recording import ReadOptions
 
 if TYPE_CHECKING:

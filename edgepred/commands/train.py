@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from edgepred.reading import file_options, read
+from edgepred.file_options import file_options, read
 from firmware_bridge.files.recording import ReadOptions
 
 if TYPE_CHECKING:

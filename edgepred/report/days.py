@@ -7,8 +7,8 @@ import numpy as np
 
 from edge_runtime.arrays import Floats
 from edge_runtime.evaluation.lows import lows_of, warnings_given
+from edge_runtime.evaluation.predictions import Trace
 from edge_runtime.evaluation.targets import DAY, GAP_SPACINGS, MINUTE
-from edge_runtime.evaluation.trace import Trace
 
 WELL_COVERED = 0.7  # of the hours that the fullest day has
 

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from edge_runtime.arrays import Floats
+from edge_runtime.atomic_write import write_whole
+from edge_runtime.display.wording import DISCLAIMER
 from edge_runtime.evaluation.latency import Latency
 from edge_runtime.evaluation.pooling import Figures
-from edge_runtime.evaluation.trace import Trace
-from edge_runtime.outputs.words import DISCLAIMER
-from edge_runtime.system.files import write_whole
+from edge_runtime.evaluation.predictions import Trace
 from edgepred.report.blocks import Section, Table
 from edgepred.report.days import Day, days_of
 from edgepred.report.plots import Plots

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
 from edge_runtime.arrays import Floats
-from edge_runtime.evaluation import grids
+from edge_runtime.evaluation import error_grids as grids
 from edge_runtime.evaluation.latency import Latency
 from edge_runtime.evaluation.pooling import Figures
 from edgepred.report.days import Day, chosen_days

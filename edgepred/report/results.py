@@ -11,12 +11,12 @@ from edge_runtime.evaluation.baselines import BASELINES
 from edge_runtime.evaluation.episodes import episode_counts
 from edge_runtime.evaluation.latency import Latency, measure_latency, percentiles
 from edge_runtime.evaluation.lows import chance_calibration, lows_of, warning_figures
-from edge_runtime.evaluation.machine import describe_machine
+from edge_runtime.evaluation.platform_info import describe_machine
 from edge_runtime.evaluation.pooling import Figures, intervals, pooled
+from edge_runtime.evaluation.predictions import Readings, Trace
 from edge_runtime.evaluation.replay import readings_of, replay
-from edge_runtime.evaluation.surveillance import SurveillanceGrid
+from edge_runtime.evaluation.surveillance_grid import SurveillanceGrid
 from edge_runtime.evaluation.targets import MINUTE
-from edge_runtime.evaluation.trace import Readings, Trace
 from edge_runtime.model.card import Sensitivity
 from edge_runtime.model.load import Model
 from edgepred.report.footprint import predict_footprint

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from edge_runtime.display.wording import DISCLAIMER
 from edge_runtime.evaluation.baselines import BASELINES, WARN_UNDER_MGDL
-from edge_runtime.evaluation.grids import ZONES
+from edge_runtime.evaluation.error_grids import ZONES
 from edge_runtime.evaluation.lows import NIGHT_FROM_H, NIGHT_UNTIL_H
-from edge_runtime.evaluation.machine import machine_words
+from edge_runtime.evaluation.platform_info import machine_words
 from edge_runtime.evaluation.pooling import MIN_PEOPLE, Figures
-from edge_runtime.outputs.words import DISCLAIMER
 from edgepred.report.blocks import NO_VALUE, Section, Table, counted, error, number, share
 from edgepred.report.results import HEADLINE_MIN, nearest
 from firmware_bridge.text import printable

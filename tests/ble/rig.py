@@ -5,9 +5,9 @@ from contextlib import aclosing, asynccontextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
-from firmware_bridge.ble.link import BleSource
 from firmware_bridge.ble.simulator.bluez import SimulatedBlueZ
 from firmware_bridge.ble.simulator.sensor import SimulatedSensor
+from firmware_bridge.ble.source import BleSource
 from firmware_bridge.events import Notice, Reading
 
 PATIENCE_S = 60

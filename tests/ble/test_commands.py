@@ -15,9 +15,9 @@ from dbus_fast import Message
 from edgepred.cli import main
 from firmware_bridge.ble import devices, pairing
 from firmware_bridge.ble.codec import Uuid
-from firmware_bridge.ble.link import BleSource
 from firmware_bridge.ble.simulator.bluez import SimulatedBlueZ
 from firmware_bridge.ble.simulator.sensor import SimulatedSensor
+from firmware_bridge.ble.source import BleSource
 from firmware_bridge.errors import LinkError
 from firmware_bridge.usb import ports
 from tests.ble.rig import readings, rig, values

@@ -6,10 +6,11 @@ import sys
 
 import pytest
 
-from firmware_bridge.ble import bluez, control, devices, gatt, link
+from firmware_bridge.ble import bluez, control, devices, gatt
+from firmware_bridge.ble import source as link
 from firmware_bridge.ble.codec import State, Uuid
-from firmware_bridge.ble.link import BleSource
 from firmware_bridge.ble.simulator.bluez import SimulatedBlueZ
+from firmware_bridge.ble.source import BleSource
 from firmware_bridge.errors import LinkError
 from firmware_bridge.events import SensorChange, SensorError, in_order
 from tests.ble.rig import descriptors, flipped, notices, readings, rig, until, values, worn

@@ -3,7 +3,7 @@ import csv
 import numpy as np
 import pytest
 
-from edge_runtime.evaluation.grids import GRIDS, ZONES, clarke, dts, dts_risk, parkes, zone_shares
+from edge_runtime.evaluation.error_grids import GRIDS, ZONES, clarke, dts, dts_risk, parkes, zone_shares
 from tests.support import shared
 
 

@@ -6,8 +6,8 @@ import pytest
 from edge_runtime.evaluation.episodes import episode_counts, lows
 from edge_runtime.evaluation.lows import brier, chance_calibration, lows_of, warning_figures
 from edge_runtime.evaluation.pooling import pooled
+from edge_runtime.evaluation.predictions import Readings, Trace
 from edge_runtime.evaluation.replay import readings_of
-from edge_runtime.evaluation.trace import Readings, Trace
 from firmware_bridge.events import Reading
 
 

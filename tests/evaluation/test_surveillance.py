@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from edge_runtime.evaluation.surveillance import read_grid
+from edge_runtime.evaluation.surveillance_grid import read_grid
 from firmware_bridge.errors import InputError
 
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edge_runtime.forecast.correction import Correction
-from edge_runtime.forecast.tuning import Tuning
+from edge_runtime.forecast.learning.calibration import Tuning
+from edge_runtime.forecast.learning.ridge import Correction
 from edgepred import Forecaster, InputError, Reading, Retraction, SensorError, Treatment
 from firmware_bridge.demo import simulated_person
 from tests.forecast.making import at, feed, lines_of, model, readings

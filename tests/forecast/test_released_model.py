@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pytest
 
-from edge_runtime.forecast.examples import origins
+from edge_runtime.features.training_inputs import origins
 from edge_runtime.model.card import Inputs, Scaled
 from edgepred import Forecaster, load_model, read_recording
 from tests.forecast.making import feed

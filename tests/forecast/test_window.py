@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge_runtime.forecast.examples import origins
+from edge_runtime.features.training_inputs import origins
 from edge_runtime.model.card import Inputs, Scaled
 from edgepred import Calibration, Forecaster, Reading, SensorChange, SensorError, Tick, Treatment
 from firmware_bridge.events import ClockSet

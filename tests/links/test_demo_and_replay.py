@@ -8,7 +8,7 @@ import pytest
 from firmware_bridge.demo import simulated_person
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Reading, Treatment, in_order
-from firmware_bridge.sources import open_source
+from firmware_bridge.registry import open_source
 from tests.links.rig import glucose, now, of
 
 

@@ -9,10 +9,11 @@ import pytest
 
 from firmware_bridge.errors import InputError, LinkError
 from firmware_bridge.events import Retraction, Treatment
-from firmware_bridge.nightscout import client, link
-from firmware_bridge.nightscout.link import NightscoutSource
+from firmware_bridge.nightscout import client
+from firmware_bridge.nightscout import source as link
 from firmware_bridge.nightscout.site import ENTRIES, TREATMENTS, read_secret, site_at
-from firmware_bridge.sources import open_source
+from firmware_bridge.nightscout.source import NightscoutSource
+from firmware_bridge.registry import open_source
 from tests.links.rig import connect, entry, first_batch, glucose, notices, now, of, reply, service, treatment, until
 
 DAY_S = 86400

@@ -14,10 +14,10 @@ import serial
 from firmware_bridge.errors import LinkError
 from firmware_bridge.events import Calibration, Notice, SensorChange, SensorError, Treatment
 from firmware_bridge.usb import dexcom, ports
-from firmware_bridge.usb.link import SerialSource, choose_port
 from firmware_bridge.usb.packets import ACK, BAD_PARAMETER, Command, Packet, PacketDecoder, request, sealed
 from firmware_bridge.usb.pages import PAGE_RANGE, PAGE_REQUEST, Record, Table
 from firmware_bridge.usb.simulator import DexcomReceiver, LineSensor, encode_page, plug_in
+from firmware_bridge.usb.source import SerialSource, choose_port
 from firmware_bridge.usb.wire import Wire
 from tests.links.rig import ago, connect, first_batch, glucose, notices, now, of, trace, until
 

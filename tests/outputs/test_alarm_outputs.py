@@ -9,9 +9,10 @@ from gpiozero import Device
 from gpiozero.pins.mock import MockFactory, MockPWMPin
 
 from edge_runtime.alarms.events import LOUDEST, ActiveAlarm, AlarmEvent
-from edge_runtime.outputs import command, fanout, gpio
-from edge_runtime.outputs.fanout import Outputs
-from edge_runtime.outputs.wiring import Output, Wiring
+from edge_runtime.outputs import command, gpio
+from edge_runtime.outputs import dispatcher as fanout
+from edge_runtime.outputs.base import Output, Wiring
+from edge_runtime.outputs.dispatcher import Outputs
 from tests.outputs.views import NOW, until, view_of
 
 BUZZER, LED, BUTTON = 18, 23, 24

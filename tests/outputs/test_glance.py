@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge_runtime.alarms.events import ActiveAlarm
+from edge_runtime.display.chart_data import future
+from edge_runtime.display.summary import glance
 from edge_runtime.forecast.alerts import Limits
 from edge_runtime.forecast.line import Forecast, Line
-from edge_runtime.outputs.curves import future
-from edge_runtime.outputs.frame import frame, to_text
-from edge_runtime.outputs.glance import glance
-from edge_runtime.web.state import page_state
+from edge_runtime.outputs.terminal_screen import frame, to_text
+from edge_runtime.web.page_data import page_state
 from tests.outputs.views import NOW, view_of
 
 

@@ -6,9 +6,9 @@ from datetime import datetime, timedelta
 
 import pytest
 
+from edge_runtime.display.wording import percent, trend_of
 from edge_runtime.forecast.line import Forecast, Line
-from edge_runtime.outputs.lines import line_printer
-from edge_runtime.outputs.words import percent, trend_of
+from edge_runtime.outputs.printer import line_printer
 
 MINUTES = tuple(range(5, 121, 5))
 MEAN = [96.0 - step / 5 for step in MINUTES]

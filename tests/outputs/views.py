@@ -6,9 +6,9 @@ from datetime import UTC, datetime, timedelta
 
 from edge_runtime.forecast.alerts import Limits, measured
 from edge_runtime.forecast.line import Forecast, Line
-from edge_runtime.receiver.view import View
+from edge_runtime.status import ReceiverStatus
 from firmware_bridge.events import Reading
-from firmware_bridge.supervisor import Link
+from firmware_bridge.live.supervisor import Link
 
 NOW = datetime(2026, 3, 1, 16, 0, tzinfo=UTC)
 MINUTES = tuple(range(5, 121, 5))
@@ -21,7 +21,7 @@ def view_of(values=(110,), p_low=0.001, **changes):
         forecast = Forecast(MINUTES, *([value + offset] * len(MINUTES) for offset in (0, -10, 10)))
         when = NOW - timedelta(minutes=5 * (len(values) - 1 - index))
         lines.append(Line(when, value, "ok", forecast, p_low, measured(value, None, Limits()), trend=0.0))
-    view = View(
+    view = ReceiverStatus(
         now=NOW,
         made_at=time.monotonic() + 3600,  # never taken for a receiver that hangs
         origin="live",

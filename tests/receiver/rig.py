@@ -12,18 +12,18 @@ from datetime import UTC, datetime, timedelta
 
 from edge_runtime.model.load import load_model
 from edge_runtime.receiver.feeds import LiveFeed
-from edge_runtime.receiver.memory import Memory
 from edge_runtime.receiver.messages import Messages
 from edge_runtime.receiver.receiver import Outlets, Receiver
+from edge_runtime.receiver.recovery import Memory
 from edge_runtime.receiver.settings import Settings
 from edge_runtime.store.database import FILE_NAME, Database
 from edge_runtime.store.store import Store
-from firmware_bridge.clock import Clock
 from firmware_bridge.demo import simulated_person
 from firmware_bridge.errors import LinkError
 from firmware_bridge.events import Reading
 from firmware_bridge.files.tidy import write_tidy
-from firmware_bridge.supervisor import Patience
+from firmware_bridge.live.clock import Clock
+from firmware_bridge.live.supervisor import Patience
 from tests.support import EDGEPRED, edgepred, read_line
 
 NOON = datetime(2026, 3, 2, 12, tzinfo=UTC)

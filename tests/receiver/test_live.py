@@ -8,9 +8,9 @@ import pytest
 from edge_runtime.alarms.machine import Rules
 from edge_runtime.forecast.alerts import Limits
 from edge_runtime.forecast.forecaster import Forecaster
-from edge_runtime.receiver.control import status_of
+from edge_runtime.receiver.control_server import status_of
 from edge_runtime.receiver.settings import Settings
-from edge_runtime.web.state import page_state
+from edge_runtime.web.page_data import page_state
 from firmware_bridge.demo import simulated_person
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Calibration, Notice, Reading, Retraction, SensorChange, SensorError, Treatment

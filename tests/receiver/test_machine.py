@@ -2,7 +2,8 @@ import random
 
 import pytest
 
-from edge_runtime.alarms import machine, saved
+from edge_runtime.alarms import machine
+from edge_runtime.alarms import persistence as saved
 from edge_runtime.alarms.machine import Rules, State
 from edge_runtime.forecast.alerts import Limits, measured
 from edge_runtime.forecast.line import Line

@@ -9,7 +9,7 @@ import pytest
 
 from edge_runtime.alarms.machine import Rules
 from edge_runtime.forecast.alerts import Limits
-from edge_runtime.outputs.wiring import Wiring
+from edge_runtime.outputs.base import Wiring
 from edge_runtime.receiver.settings import Settings, load_settings
 from tests.receiver.rig import at, shipped_model
 from tests.support import ROOT, edgepred

@@ -9,7 +9,7 @@ from contextlib import aclosing
 import pytest
 
 from firmware_bridge.errors import InputError, LinkError
-from firmware_bridge.supervisor import Patience, Supervisor
+from firmware_bridge.live.supervisor import Patience, Supervisor
 from tests.receiver.rig import QUICK, at, trace
 
 FIRST, SECOND = trace([120, 124])

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from edge_runtime.model import installed as models
 from edge_runtime.model.load import SHIPPED_MODEL, load_model
-from edge_runtime.receiver.choose import choose_model
-from edge_runtime.system import models
+from edge_runtime.model.selection import choose_model
 from tests.support import edgepred
 
 

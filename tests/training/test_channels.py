@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from edge_runtime.forecast.examples import origins
-from edge_runtime.forecast.kalman import forward_states, kalman_forecast
-from edge_runtime.forecast.published import PUBLISHED_CHANNELS
+from edge_runtime.features.kalman import forward_states, kalman_forecast
+from edge_runtime.features.paper_channels import PUBLISHED_CHANNELS
+from edge_runtime.features.training_inputs import origins
 from edge_runtime.model.card import Inputs, Scaled
 from firmware_bridge.events import Calibration, Reading, Treatment, in_order
 from model_build.offline import FILTERS, rewrite

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edge_runtime.forecast.examples import origins
+from edge_runtime.features.training_inputs import origins
 from edge_runtime.forecast.forecaster import Forecaster
 from edge_runtime.model.load import parse_model
 from firmware_bridge.errors import InputError

@@ -12,8 +12,9 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from edge_runtime.receiver.view import Control
-from edge_runtime.web import guard, listener
+from edge_runtime.status import Control
+from edge_runtime.web import access as guard
+from edge_runtime.web import listener
 from edge_runtime.web.server import WebPage
 from edge_runtime.web.tokens import FILE_NAME, stored_tokens
 from firmware_bridge.errors import InputError

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from edge_runtime.atomic_write import sync_folder, write_whole
 from edge_runtime.model.card import Card
-from edge_runtime.model.flatbuffer import read_card
 from edge_runtime.model.load import MAX_MODEL_BYTES
-from edge_runtime.system.files import sync_folder, write_whole
+from edge_runtime.model.metadata import read_card
 from firmware_bridge.errors import InputError
 
 CURRENT, PREVIOUS = "model.tflite", "model.previous.tflite"
@@ -17,7 +17,7 @@ def installed(state: Path | None) -> Path | None:
 
 def tested(path: Path) -> tuple[bytes, Card, str]:
     """A model file's content, its card and the interpreter that passed it. A crash there cannot take us with it."""
-    from edge_runtime.system.selftest import self_test
+    from edge_runtime.model.selftest import self_test
 
     try:
         with path.open("rb") as file:

@@ -9,8 +9,8 @@ from typing import Self
 
 from edge_runtime.alarms.events import ActiveAlarm, AlarmEvent
 from edge_runtime.outputs import command, gpio
-from edge_runtime.outputs.wiring import Output, Wiring
-from edge_runtime.receiver.view import Control, View
+from edge_runtime.outputs.base import Output, Wiring
+from edge_runtime.status import Control, ReceiverStatus
 
 KINDS = (gpio.outputs, command.outputs)  # each gives the outputs of its kind that a Wiring asks for
 
@@ -44,7 +44,7 @@ class Outputs:
         for worker in self._workers:
             worker.send(event)
 
-    def show(self, view: View) -> None:
+    def show(self, view: ReceiverStatus) -> None:
         for worker in self._workers:
             worker.show(view.alarms)
 

@@ -9,13 +9,13 @@ from edge_runtime.alarms.events import ActiveAlarm
 from edge_runtime.forecast.alerts import Limits
 from edge_runtime.forecast.line import Line
 from firmware_bridge.events import Reading, Treatment
+from firmware_bridge.live.supervisor import Link
 from firmware_bridge.source import Origin
-from firmware_bridge.supervisor import Link
 from firmware_bridge.units import Unit
 
 
 @dataclass(frozen=True, slots=True)
-class View:
+class ReceiverStatus:
     now: datetime  # in a replay or the demo, the recording's present
     made_at: float  # time.monotonic(); a working receiver makes a new view every second
     origin: Origin

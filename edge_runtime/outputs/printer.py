@@ -4,8 +4,7 @@ from collections.abc import Callable, Sequence
 from datetime import date
 from typing import Literal, TextIO
 
-from edge_runtime.forecast.line import STATUS_WORDS, Line
-from edge_runtime.outputs.words import (
+from edge_runtime.display.wording import (
     ALERT_WORDS,
     DISCLAIMER,
     band_of,
@@ -16,6 +15,7 @@ from edge_runtime.outputs.words import (
     trend_of,
     value_of,
 )
+from edge_runtime.forecast.line import STATUS_WORDS, Line
 from firmware_bridge.units import UNIT_LABELS, Unit, show_glucose
 
 Format = Literal["table", "jsonl", "csv"]

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from edge_runtime.arrays import Floats
-from edge_runtime.forecast.kalman import forward_states
-from edge_runtime.forecast.moment import STEP_S, Moment
+from edge_runtime.features.kalman import forward_states
+from edge_runtime.features.origin import STEP_S, Moment
 from firmware_bridge.events import TreatmentKind
 
 AVERAGED_STEPS = 5

@@ -4,11 +4,11 @@ from dataclasses import asdict
 from statistics import fmean
 from typing import Any
 
-from edge_runtime.outputs.curves import Spread, future, hindsight, past
-from edge_runtime.outputs.glance import PAST_MIN, alarm_words, duration, glance, minutes_from_now
-from edge_runtime.outputs.words import headline_minutes
-from edge_runtime.receiver.diary import is_logged
-from edge_runtime.receiver.view import View
+from edge_runtime.display.chart_data import Spread, future, hindsight, past
+from edge_runtime.display.summary import PAST_MIN, alarm_words, duration, glance, minutes_from_now
+from edge_runtime.display.wording import headline_minutes
+from edge_runtime.receiver.treatment_log import is_logged
+from edge_runtime.status import ReceiverStatus
 from firmware_bridge.events import Treatment
 from firmware_bridge.units import UNIT_LABELS, Unit, show_glucose
 
@@ -16,7 +16,7 @@ MOST_ENTRIES = 8
 FEWEST_JUDGED = 3
 
 
-def page_state(view: View, unit: Unit) -> dict[str, Any]:
+def page_state(view: ReceiverStatus, unit: Unit) -> dict[str, Any]:
     treatments = [each for each in view.treatments if -PAST_MIN <= minutes_from_now(view, each.time) <= 1]
     chart = {
         "readings": past(view),
@@ -50,7 +50,7 @@ def _amount(treatment: Treatment) -> str:
     return f"{round(treatment.amount, 2):g} {'g' if treatment.kind == 'carbs' else 'U'}"
 
 
-def _horizons(view: View) -> list[int]:
+def _horizons(view: ReceiverStatus) -> list[int]:
     forecast = next((line.forecast for line in reversed(view.lines) if line.forecast), None)
     return headline_minutes(forecast.minutes) if forecast else []
 

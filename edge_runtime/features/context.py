@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from edge_runtime.arrays import Floats
-from edge_runtime.forecast.habits import DAY_S, SLOT_S
-from edge_runtime.forecast.moment import Moment
+from edge_runtime.features.daily_profile import DAY_S, SLOT_S
+from edge_runtime.features.origin import Moment
 from edge_runtime.model.heads import LOW_MGDL
 from firmware_bridge.events import TreatmentKind
 

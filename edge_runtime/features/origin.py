@@ -3,7 +3,7 @@
 import numpy as np
 
 from edge_runtime.arrays import Floats
-from edge_runtime.forecast.past import Past
+from edge_runtime.features.history import Past
 
 STEP_S = 300.0
 

@@ -14,21 +14,21 @@ from typing import TYPE_CHECKING, Any, Literal
 from edge_runtime.alarms.events import AlarmEvent
 from edge_runtime.forecast.line import Line
 from edge_runtime.model.load import Model
-from edge_runtime.outputs.fanout import Outputs
-from edge_runtime.outputs.lines import line_printer
-from edge_runtime.receiver.control import ThreadControl, listening, status_of
+from edge_runtime.outputs.dispatcher import Outputs
+from edge_runtime.outputs.printer import line_printer
+from edge_runtime.receiver.control_server import ThreadControl, listening, status_of
 from edge_runtime.receiver.feeds import Feed, LiveFeed, RecordedFeed
-from edge_runtime.receiver.memory import Memory
 from edge_runtime.receiver.messages import Messages
 from edge_runtime.receiver.receiver import Outlets, Receiver
+from edge_runtime.receiver.recovery import Memory
 from edge_runtime.receiver.settings import Settings
 from edge_runtime.receiver.spool import Spool, unbuffered
-from edge_runtime.receiver.view import View
 from edge_runtime.receiver.watchdog import Watchdog
+from edge_runtime.status import ReceiverStatus
 from edge_runtime.store.store import Store
-from firmware_bridge.clock import Clock
+from firmware_bridge.live.clock import Clock
+from firmware_bridge.live.supervisor import Link
 from firmware_bridge.source import Source
-from firmware_bridge.supervisor import Link
 
 if TYPE_CHECKING:
     from edge_runtime.outputs.terminal import TerminalView
@@ -69,7 +69,7 @@ class Loop:
         self._messages = Messages(self._write)
         self._watchdog = Watchdog()
         self._spool: Spool[Line] | None = None
-        self._shown: View | None = None
+        self._shown: ReceiverStatus | None = None
         self._frame: asyncio.TimerHandle | None = None
 
         store = Store(plan.state, plan.source.origin) if plan.state else None
@@ -79,7 +79,7 @@ class Loop:
             self._notices.append("Nothing is being stored. Give --state DIR to keep readings, learning and snoozes.")
         memory = Memory(plan.model, plan.settings, store, simulated=plan.source.origin == "demo")
         self._feed = _feed(plan, memory, store)
-        self._screens: list[Callable[[View], None]] = []
+        self._screens: list[Callable[[ReceiverStatus], None]] = []
         self._open_outputs(stack)
         outlets = Outlets(self._printer(stack), self._send_alarm, self._messages, self._standing_notices)
         self._receiver = Receiver(self._feed, memory, store, plan.settings, outlets)

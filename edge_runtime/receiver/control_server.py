@@ -11,8 +11,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from edge_runtime.receiver.remote import ANSWER_S, SOCKET_NAME, socket_address
-from edge_runtime.receiver.view import View
+from edge_runtime.receiver.control_client import ANSWER_S, SOCKET_NAME, socket_address
+from edge_runtime.status import ReceiverStatus
 from firmware_bridge.errors import InputError
 
 Handler = Callable[[str, dict[str, Any]], Any]
@@ -54,7 +54,7 @@ class ThreadControl:
             raise InputError("the receiver does not answer.") from None
 
 
-def status_of(view: View) -> dict[str, Any]:
+def status_of(view: ReceiverStatus) -> dict[str, Any]:
     return {
         "source": view.source,
         "origin": view.origin,

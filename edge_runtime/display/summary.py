@@ -5,10 +5,10 @@ from datetime import datetime
 from typing import Literal
 
 from edge_runtime.alarms.events import ActiveAlarm
+from edge_runtime.display.wording import ALERT_WORDS, band_of, headline_minutes, trend_of, value_of
 from edge_runtime.forecast.line import STATUS_WORDS, Line
 from edge_runtime.model.heads import LOW_MGDL
-from edge_runtime.outputs.words import ALERT_WORDS, band_of, headline_minutes, trend_of, value_of
-from edge_runtime.receiver.view import View
+from edge_runtime.status import ReceiverStatus
 from firmware_bridge.events import Event
 from firmware_bridge.units import UNIT_LABELS, Unit, show_glucose
 
@@ -33,7 +33,7 @@ class Glance:
     link: str
 
 
-def glance(view: View, unit: Unit) -> Glance:
+def glance(view: ReceiverStatus, unit: Unit) -> Glance:
     line = fresh_line(view)
     shown = line or (view.lines[-1] if view.lines else None)
     trend = trend_of(line.trend if line else None)
@@ -54,18 +54,18 @@ def glance(view: View, unit: Unit) -> Glance:
     )
 
 
-def fresh_line(view: View) -> Line | None:
+def fresh_line(view: ReceiverStatus) -> Line | None:
     """The newest line, if it may be shown as the present."""
     if view.line is None or view.line.glucose is None or view.age_s is None or view.age_s > NEVER_FRESH_S:
         return None
     return view.line
 
 
-def minutes_from_now(view: View, time: datetime) -> float:
+def minutes_from_now(view: ReceiverStatus, time: datetime) -> float:
     return (Event(time).instant - Event(view.now).instant) / 60
 
 
-def alarm_words(view: View, alarm: ActiveAlarm, unit: Unit) -> tuple[str, str]:
+def alarm_words(view: ReceiverStatus, alarm: ActiveAlarm, unit: Unit) -> tuple[str, str]:
     """A title, and what lies behind it."""
     title = "Alarm test" if alarm.alarm == "test" else ALERT_WORDS[alarm.alarm]
     if not alarm.level:
@@ -93,7 +93,7 @@ def _glucose(mgdl: float, unit: Unit) -> str:
     return f"{show_glucose(mgdl, unit)} {UNIT_LABELS[unit]}"
 
 
-def _level(view: View, line: Line | None) -> tuple[Level, str]:
+def _level(view: ReceiverStatus, line: Line | None) -> tuple[Level, str]:
     if line is None or line.glucose is None:
         if view.line and view.line.status == "sensor_error":
             return "stale", "Sensor fault"
@@ -107,13 +107,13 @@ def _level(view: View, line: Line | None) -> tuple[Level, str]:
     return "in_range", "Within your limits"
 
 
-def _age(view: View) -> str:
+def _age(view: ReceiverStatus) -> str:
     if view.age_s is None:
         return "age unknown" if view.lines else ""
     return "just now" if view.age_s < 60 else f"{duration(view.age_s)} ago"
 
 
-def _outlook(view: View, line: Line | None, unit: Unit) -> tuple[str, str]:
+def _outlook(view: ReceiverStatus, line: Line | None, unit: Unit) -> tuple[str, str]:
     if line is None:
         return "No forecast", "There is no fresh reading. Check the sensor's own app, or use a meter."
     if _level(view, line)[0] == "low":

@@ -7,9 +7,9 @@ import numpy as np
 
 from edge_runtime.arrays import Floats
 from edge_runtime.evaluation.targets import TOLERANCE_S, any_within, nearest_value
-from edge_runtime.forecast.correction import Correction
-from edge_runtime.forecast.tuning import LOW_RANGE_MGDL, Tuning
-from edge_runtime.forecast.window import Window
+from edge_runtime.features.readings import Window
+from edge_runtime.forecast.learning.calibration import LOW_RANGE_MGDL, Tuning
+from edge_runtime.forecast.learning.ridge import Correction
 from edge_runtime.model.heads import LOW_MGDL, LOW_WITHIN_MIN, Estimate, straight_between
 from edge_runtime.model.load import Model
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 from datetime import timedelta
 from operator import itemgetter
 
-from firmware_bridge.clock import JUMP_S
 from firmware_bridge.events import TWIN_S, ClockSet, Event, Reading, Retraction, SensorChange, Treatment
+from firmware_bridge.live.clock import JUMP_S
 
 KEPT_S = 26 * 3600
 

@@ -8,7 +8,7 @@ from typing import get_args
 import numpy as np
 
 from edge_runtime.arrays import Floats
-from edge_runtime.forecast.window import KEEP_S
+from edge_runtime.features.readings import KEEP_S
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Treatment, TreatmentKind
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from edge_runtime.arrays import Floats
-from edge_runtime.forecast.features import Features
-from edge_runtime.forecast.past import Past
+from edge_runtime.features.extractor import Features
+from edge_runtime.features.history import Past
 from edge_runtime.model.card import Inputs
 from firmware_bridge.events import Event, Reading
 

@@ -43,20 +43,20 @@ def _replay(request: Request) -> Source:
 
 
 def _ble(request: Request) -> Source:
-    from firmware_bridge.ble.link import BleSource
+    from firmware_bridge.ble.source import BleSource
 
     return BleSource(request.target or None)
 
 
 def _serial(request: Request) -> Source:
-    from firmware_bridge.usb.link import SerialSource
+    from firmware_bridge.usb.source import SerialSource
 
     return SerialSource(request.target or None)
 
 
 def _nightscout(request: Request) -> Source:
-    from firmware_bridge.nightscout.link import NightscoutSource
     from firmware_bridge.nightscout.site import read_secret, site_at
+    from firmware_bridge.nightscout.source import NightscoutSource
 
     return NightscoutSource(site_at(f"{request.scheme}:{request.target}", read_secret(request.secret_file)))
 

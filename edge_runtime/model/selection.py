@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from edge_runtime.model.installed import installed
 from edge_runtime.model.load import Model, load_model
-from edge_runtime.system.models import installed
 
 WARNING_HORIZON_MIN = 30
 

@@ -10,11 +10,11 @@ from edge_runtime.forecast.line import Line
 from edge_runtime.model.load import Model
 from edge_runtime.receiver.settings import Settings
 from edge_runtime.store.database import Database, Entry
-from edge_runtime.store.rows import LearningReset
 from edge_runtime.store.store import Store
+from edge_runtime.store.tables import LearningReset
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import ClockSet, Event, Reading, SensorChange
-from firmware_bridge.recent import KEPT_S, Recent
+from firmware_bridge.live.recent_events import KEPT_S, Recent
 
 SNAPSHOT_EVERY_S = 6 * 3600  # also how far back a restart redraws its lines
 MOST_LINES = 400

@@ -3,9 +3,9 @@
 from bisect import bisect_left
 from typing import NamedTuple
 
+from edge_runtime.display.summary import AHEAD_MIN, PAST_MIN, fresh_line, minutes_from_now
 from edge_runtime.forecast.line import Forecast
-from edge_runtime.outputs.glance import AHEAD_MIN, PAST_MIN, fresh_line, minutes_from_now
-from edge_runtime.receiver.view import View
+from edge_runtime.status import ReceiverStatus
 
 MATCH_MIN = 2.5  # a forecast is judged by the reading this close to its target
 
@@ -24,12 +24,12 @@ class Spread(NamedTuple):
     high: float
 
 
-def past(view: View) -> list[Point]:
+def past(view: ReceiverStatus) -> list[Point]:
     points = (Point(minutes_from_now(view, reading.time), reading.glucose_mgdl) for reading in view.readings)
     return [point for point in points if -PAST_MIN <= point.minute <= MATCH_MIN]
 
 
-def future(view: View) -> list[Spread]:
+def future(view: ReceiverStatus) -> list[Spread]:
     line = fresh_line(view)
     if line is None or line.forecast is None or line.glucose is None:
         return []
@@ -38,7 +38,7 @@ def future(view: View) -> list[Spread]:
     return [Spread(origin, line.glucose, line.glucose, line.glucose), *ahead]
 
 
-def hindsight(view: View, minutes: int) -> list[tuple[Spread, float]]:
+def hindsight(view: ReceiverStatus, minutes: int) -> list[tuple[Spread, float]]:
     """Each forecast that was made `minutes` ahead, with the reading that then came."""
     points = past(view)
     pairs = []

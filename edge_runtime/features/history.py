@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from edge_runtime.forecast.habits import DAY_S, Habits
-from edge_runtime.forecast.treatments import Treatments
-from edge_runtime.forecast.window import Window
+from edge_runtime.features.daily_profile import DAY_S, Habits
+from edge_runtime.features.readings import Window
+from edge_runtime.features.treatments import Treatments
 from firmware_bridge.events import Calibration, ClockSet, Event, Reading, Retraction, SensorChange, Treatment
 
 _UNIX_EPOCH_ORDINAL = 719163

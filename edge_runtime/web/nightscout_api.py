@@ -5,7 +5,7 @@ from importlib.metadata import version
 from itertools import zip_longest
 from typing import Any
 
-from edge_runtime.receiver.view import View
+from edge_runtime.status import ReceiverStatus
 from firmware_bridge.nightscout import replies
 from firmware_bridge.units import Unit, show_glucose
 
@@ -15,12 +15,12 @@ _TRENDS = ("NONE", *reversed([name for _, name in replies.DIRECTIONS]), "NOT COM
 _LONGEST_DELTA_MS = 16 * 60_000
 
 
-def entries(view: View, query: Query) -> list[dict[str, Any]]:
+def entries(view: ReceiverStatus, query: Query) -> list[dict[str, Any]]:
     """A follower may dose by these, so a forecast, a replay or the demo is never among them."""
     return replies.entries(view.readings if view.origin == "live" else (), query)
 
 
-def pebble(view: View, query: Query) -> dict[str, Any]:
+def pebble(view: ReceiverStatus, query: Query) -> dict[str, Any]:
     unit: Unit = "mmol" if query.get("units") == "mmol" else "mgdl" if "units" in query else view.unit
     count = len(entries(view, {"count": query.get("count") or "1"}))
     rows = entries(view, {"count": str(count + 1)})
@@ -39,7 +39,7 @@ def pebble(view: View, query: Query) -> dict[str, Any]:
     return {"status": [{"now": round(view.now.timestamp() * 1000)}], "bgs": readings, "cals": []}
 
 
-def status(view: View, query: Query) -> dict[str, Any]:
+def status(view: ReceiverStatus, query: Query) -> dict[str, Any]:
     low, high = round(view.limits.low), round(view.limits.high)
     thresholds = {"bgLow": round(view.limits.urgent_low), "bgTargetBottom": low, "bgTargetTop": high, "bgHigh": high}
     return {
@@ -50,11 +50,11 @@ def status(view: View, query: Query) -> dict[str, Any]:
     }
 
 
-def nothing(view: View, query: Query) -> list[object]:
+def nothing(view: ReceiverStatus, query: Query) -> list[object]:
     return []
 
 
-ROUTES: dict[str, Callable[[View, Query], object]] = {
+ROUTES: dict[str, Callable[[ReceiverStatus, Query], object]] = {
     "/api/v1/entries/sgv.json": entries,
     "/api/v1/entries.json": entries,
     "/api/v1/entries/current.json": lambda view, query: entries(view, {"count": "1"}),

@@ -8,10 +8,10 @@ from itertools import groupby
 
 import numpy as np
 
-from edge_runtime.outputs.curves import future, past
-from edge_runtime.outputs.glance import AHEAD_MIN, PAST_MIN, alarm_words, glance
-from edge_runtime.outputs.words import DISCLAIMER
-from edge_runtime.receiver.view import View
+from edge_runtime.display.chart_data import future, past
+from edge_runtime.display.summary import AHEAD_MIN, PAST_MIN, alarm_words, glance
+from edge_runtime.display.wording import DISCLAIMER
+from edge_runtime.status import ReceiverStatus
 from firmware_bridge.text import printable
 from firmware_bridge.units import MGDL_PER_MMOL, show_glucose
 
@@ -31,7 +31,7 @@ _AXIS_WIDTH = 7
 _CHART_ROWS = range(5, 17)
 
 
-def frame(view: View, width: int, height: int, notes: Sequence[str] = ()) -> list[Row]:
+def frame(view: ReceiverStatus, width: int, height: int, notes: Sequence[str] = ()) -> list[Row]:
     """What matters most comes first, as a small terminal cuts off the end."""
     words = glance(view, view.unit)
     style = _LEVEL_STYLES[words.level]
@@ -88,7 +88,7 @@ def _wrapped(text: str, style: str, width: int) -> list[Row]:
     return [[(part, style)] for part in textwrap.wrap(text, width, max_lines=3)]
 
 
-def _chart(view: View, width: int, height: int) -> list[Row]:
+def _chart(view: ReceiverStatus, width: int, height: int) -> list[Row]:
     points, spreads, limits = past(view), future(view), view.limits
     step_min = 5 * math.ceil((PAST_MIN + AHEAD_MIN) / 5 / max(1, width - _AXIS_WIDTH - 1))
     minutes = range(-PAST_MIN, AHEAD_MIN + 1, step_min)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from edge_runtime.arrays import Floats
-from edge_runtime.forecast.moment import Moment
-from edge_runtime.forecast.published import PUBLISHED_CHANNELS
+from edge_runtime.features.origin import Moment
+from edge_runtime.features.paper_channels import PUBLISHED_CHANNELS
 
 BEFORE_THE_TRACE_MIN = 25.0
 

@@ -5,11 +5,11 @@ from datetime import datetime
 import numpy as np
 
 from edge_runtime.arrays import Floats
-from edge_runtime.forecast.channels import CHANNELS
-from edge_runtime.forecast.context import CONTEXT
+from edge_runtime.features.channels import CHANNELS
+from edge_runtime.features.context import CONTEXT
+from edge_runtime.features.history import Past
+from edge_runtime.features.origin import STEP_S, Moment
 from edge_runtime.forecast.line import Status
-from edge_runtime.forecast.moment import STEP_S, Moment
-from edge_runtime.forecast.past import Past
 from edge_runtime.model.card import Inputs
 from edge_runtime.model.heads import CEILING_MGDL, FLOOR_MGDL
 from firmware_bridge.errors import InputError

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from edge_runtime.alarms.events import ActiveAlarm, AlarmEvent
 
 if TYPE_CHECKING:
-    from edge_runtime.receiver.view import Control
+    from edge_runtime.status import Control
 
 
 @dataclass(frozen=True, slots=True)

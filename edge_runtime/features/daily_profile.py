@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edge_runtime.arrays import Flags, Floats
-from edge_runtime.forecast.treatments import KINDS, Treatments
-from edge_runtime.forecast.window import STUCK_BETWEEN_MGDL, STUCK_S, STUCK_SPREAD_MGDL, Window
+from edge_runtime.features.readings import STUCK_BETWEEN_MGDL, STUCK_S, STUCK_SPREAD_MGDL, Window
+from edge_runtime.features.treatments import KINDS, Treatments
 from edge_runtime.model.heads import LOW_MGDL
 
 DAY_S, SLOT_S = 86400, 300

@@ -1,0 +1,1 @@
+"""What is known of the wearer, and the inputs that a network gets from it."""

@@ -1,0 +1,1 @@
+"""Learning on the device, from the errors of past forecasts."""

@@ -1,0 +1,1 @@
+"""What every live source shares: reconnecting, clocks, and telling news from repeats."""
