@@ -10,7 +10,7 @@ import click
 
 from edgepred.options import timezone_option
 from firmware_bridge.files.read import read_recording
-from firmware_bridge.files.recording import DateOrder, ReadOptions, Recording
+from firmware_bridge.recording import DateOrder, ReadOptions, Recording
 from firmware_bridge.units import Unit
 
 

@@ -8,6 +8,7 @@ class InputError(ValueError):
 class LinkError(Exception):
     """A live link failed. The supervisor reports the message and connects again."""
 
-    def __init__(self, message: str, *, needs_user: bool = False) -> None:
+    def __init__(self, message: str, *, needs_user: bool = False, retry_after_s: float = 0) -> None:
         super().__init__(message)
         self.needs_user = needs_user  # a wrong secret or a missing permission: quick retries cannot help
+        self.retry_after_s = retry_after_s  # the next connection waits at least this long

@@ -8,7 +8,12 @@ Limit = Literal["low", "high"]
 TreatmentKind = Literal["carbs", "bolus", "basal", "steps"]
 
 LIMIT_MGDL: dict[Limit, float] = {"low": 40.0, "high": 400.0}  # what LOW and HIGH stand for, unless known better
-TWIN_S = 30.0  # two readings of one value this close together are one reading
+DUPLICATE_S = 30.0  # two readings of one value this close together are one reading
+
+# More is a slip of the finger, and would make every real meal or dose look small for weeks.
+MAX_AMOUNT: dict[TreatmentKind, float] = {"carbs": 500.0, "bolus": 100.0, "basal": 50.0, "steps": 100_000.0}
+# Less is allowed where the wearer is typing, and can correct it at once.
+MAX_TYPED_AMOUNT: dict[TreatmentKind, float] = {"carbs": 300.0, "bolus": 60.0}
 
 _EPOCH = datetime(1970, 1, 1)
 

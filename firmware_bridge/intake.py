@@ -25,8 +25,8 @@ class Admitted(NamedTuple):
 class Intake:
     """The caller must give `recent` each admitted event before it takes the next."""
 
-    def __init__(self, recent: Recent, twins_may_differ: bool = False) -> None:
-        self._recent, self._twins_may_differ = recent, twins_may_differ
+    def __init__(self, recent: Recent, duplicates_may_differ: bool = False) -> None:
+        self._recent, self._duplicates_may_differ = recent, duplicates_may_differ
         self._future = Future()
         self._caught_up = False
         self._agreed_with_clock = False  # a reading has come fresh, so the source's clock and ours read alike
@@ -82,7 +82,7 @@ class Intake:
             return False  # too old to tell from a repeat
         if isinstance(event, Reading) and event in self._future:
             return False
-        return not self._recent.knows(event, self._twins_may_differ)
+        return not self._recent.knows(event, self._duplicates_may_differ)
 
     def _set_aside(self, readings: list[Reading], present: float, catching_up: bool) -> list[Reading]:
         """Those of the future, which also show how the source's clock stands to ours."""

@@ -3,38 +3,42 @@
 import asyncio
 import math
 import time
-from collections.abc import AsyncGenerator, Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import AsyncGenerator, Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
+from pathlib import Path
+from typing import Self
 
+from firmware_bridge.demo import simulated_person
+from firmware_bridge.errors import InputError
 from firmware_bridge.events import Event, Notice, Reading, Treatment
-from firmware_bridge.source import Now, Origin
-from firmware_bridge.units import Unit
+from firmware_bridge.source import Now, Origin, Source, SourceSpec
 
 BATCH_EVENTS = 256  # at full speed; a batch is stored in one transaction
 
 
-@dataclass(frozen=True)
-class Playback:
-    name: str
-    origin: Origin
-    events: Callable[[], Iterable[Event]]  # in order
-    speed: float = 1.0  # 0 is as fast as possible
-    unit: Unit = "mgdl"
-    warnings: tuple[str, ...] = ()
+class Playback(Source):
+    """`events` are in order, and a `speed` of 0 is as fast as possible."""
+
+    def __init__(self, events: Sequence[Event], speed: float, warnings: Sequence[str] = ()) -> None:
+        self._events = events
+        self._speed = speed
+        self._warnings = warnings
 
     async def batches(self, since: float | None, now: Now) -> AsyncGenerator[list[Event], None]:
-        if self.warnings:
-            yield [Notice(now(), text) for text in self.warnings]
-        began, first = time.monotonic(), None
+        if self._warnings:
+            yield [Notice(now(), text) for text in self._warnings]
+        began = time.monotonic()
+        first_instant = None
         batch: list[Event] = []
-        for event in named(self.events()):
+        for event in named(self._events):
             if since is not None and event.instant <= since:
                 continue
             batch.append(event)
-            if isinstance(event, Reading) and (self.speed or len(batch) >= BATCH_EVENTS):
-                first = event.instant if first is None else first
-                due = began + (event.instant - first) / self.speed if self.speed else began
+            if isinstance(event, Reading) and (self._speed or len(batch) >= BATCH_EVENTS):
+                if first_instant is None:
+                    first_instant = event.instant
+                due = began + (event.instant - first_instant) / self._speed if self._speed else began
                 await asyncio.sleep(max(0.0, due - time.monotonic()))
                 yield batch
                 batch = []
@@ -42,17 +46,52 @@ class Playback:
             yield batch
 
 
+class DemoSource(Playback):
+    usage = "demo"
+    help = "One day of a simulated person."
+    name = "demo"
+    origin: Origin = "demo"
+
+    @classmethod
+    def from_spec(cls, spec: SourceSpec) -> Self:
+        if spec.target:
+            raise InputError("the source demo takes nothing after it. To play a file, use replay:FILE.")
+        return cls(list(simulated_person()), spec.speed)
+
+
+class ReplaySource(Playback):
+    usage = "replay:FILE"
+    help = "A recording or a device's export, played by its own times."
+    origin: Origin = "replay"
+
+    @classmethod
+    def from_spec(cls, spec: SourceSpec) -> Self:
+        """Reads the file now, so that a bad one is refused before anything is stored."""
+        from firmware_bridge.files.read import read_recording
+
+        if not spec.target:
+            raise InputError("the source replay needs a file, as in replay:export.csv.")
+        path = Path(spec.target).expanduser()  # a shell leaves ~ alone after the colon
+        recording = read_recording([path], spec.read_options)
+        source = cls(recording.events, spec.speed, recording.warnings)
+        source.name = f"replay:{path.name}"
+        source.unit = recording.unit
+        return source
+
+
 def named(events: Iterable[Event]) -> Iterator[Event]:
     """Gives each treatment an id, so that one after the last reading is not stored again by the next replay."""
-    instant, position = None, 0
+    instant = None
+    position = 0  # among the treatments of one instant
     for event in events:
         if isinstance(event, Treatment) and not event.id:
-            instant, position = event.instant, position + 1 if event.instant == instant else 0
+            position = position + 1 if event.instant == instant else 0
+            instant = event.instant
             event = replace(event, id=f"replay:{event.kind}:{event.instant:.0f}:{position}")
         yield event
 
 
-class Performance:
+class RealTimePlayer:
     """Moves events to the present: their first `past_s` seconds have just happened, and the rest come in real time."""
 
     def __init__(self, events: Iterable[Event], past_s: float) -> None:

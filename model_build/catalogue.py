@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from firmware_bridge.errors import InputError
-from model_build.schema import Table, read_toml, require_known
+from firmware_bridge.toml_schema import Table, read_toml, require_known
 
 RECIPES, GRIDS = Path(__file__).with_name("recipes"), Path(__file__).with_name("grids")
 MAX_EXTENDS = 8

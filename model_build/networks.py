@@ -4,7 +4,9 @@ from typing import Annotated, Any, Literal
 
 from firmware_bridge.errors import InputError
 from model_build.backend import keras
-from model_build.schema import Share, Width
+
+Width = Annotated[int, 1, 2048]
+Share = Annotated[float, 0, 0.9]
 
 Tensor = Any
 layers = keras.layers

@@ -10,10 +10,10 @@ from edge_runtime.features.context import CONTEXT
 from edge_runtime.model.card import MAX_HORIZON_MIN, MAX_STEPS, AlertRule
 from edge_runtime.model.heads import HEADS
 from firmware_bridge.errors import InputError
+from firmware_bridge.toml_schema import Table, keywords_for, require_known
 from model_build.augment import AUGMENTATIONS
 from model_build.catalogue import RECIPES, locate, overlaid, recipe_table, with_settings
 from model_build.offline import FILTERS
-from model_build.schema import Table, keywords_for, require_known
 
 STEP_MIN = 5
 MEAN_HEADS, OTHER_HEADS = {"glucose", "change"}, {"low_logit", "hidden"}

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from firmware_bridge.toml_schema import read_toml
 from model_build.catalogue import RECIPES, summaries
 from model_build.recipe import Protocol
-from model_build.schema import read_toml
 
 HEADLINE = ("martinsson", "rabby-stacked")  # these two get the whole budget that their recipes state
 

@@ -9,7 +9,7 @@ import numpy as np
 from edge_runtime.arrays import Floats
 from edge_runtime.forecast.line import Status
 from edge_runtime.model.heads import LOW_MGDL
-from firmware_bridge.events import TWIN_S
+from firmware_bridge.events import DUPLICATE_S
 
 KEEP_S = 27 * 3600.0  # the habits take in a whole day at a time
 MAX_READINGS = 4000  # a day of readings 25 seconds apart
@@ -44,7 +44,7 @@ class Window:
         """True if it is the newest reading. A late one is put in its place, and a repeated one ignored."""
         instants, values = self.instants, self.values
         at = bisect_left(instants, instant)
-        for near in range(bisect_left(instants, instant - TWIN_S), bisect_right(instants, instant + TWIN_S)):
+        for near in range(bisect_left(instants, instant - DUPLICATE_S), bisect_right(instants, instant + DUPLICATE_S)):
             if instants[near] == instant or values[near] == mgdl:
                 return False
         instants.insert(at, instant)

@@ -48,7 +48,7 @@ class LiveFeed:
         self.source, self.link, self.epoch = source, Link("connecting"), clock.boot()
         self.now, self.steady = clock.now, clock.steady
         self._recent, self._clock = recent, clock
-        self._intake = Intake(recent, getattr(source, "twins_may_differ", False))
+        self._intake = Intake(recent, getattr(source, "duplicates_may_differ", False))
         self._supervisor = Supervisor(source, lambda: self._intake.since(self.now()), self.now, self._linked, patience)
         self._started, self._taking = self.steady(), False
         self._measured_at: float | None = None  # by the steady clock, once a reading has come in this run
@@ -78,8 +78,7 @@ class LiveFeed:
         return []
 
     async def events(self) -> AsyncGenerator[Admitted, None]:
-        if hasattr(self.source, "recall"):  # so that it can tell what was edited while we were off
-            self.source.recall([known for known in self._recent.treatments() if not is_logged(known)])
+        self.source.set_known_treatments([known for known in self._recent.treatments() if not is_logged(known)])
         async with aclosing(self._supervisor.batches()) as batches:
             async for batch in batches:
                 if self._noticed_jump():

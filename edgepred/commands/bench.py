@@ -13,7 +13,7 @@ from edgepred.options import learning_option, sensitivity_option, units_option
 from firmware_bridge.errors import InputError
 from firmware_bridge.files.documents import name_of
 from firmware_bridge.files.read import find_people, has_readings, read_anything, without_readings
-from firmware_bridge.files.recording import ReadOptions, Recording
+from firmware_bridge.recording import ReadOptions, Recording
 from firmware_bridge.units import Unit
 
 A_PATH = click.Path(dir_okay=False, path_type=Path)

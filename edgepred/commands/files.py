@@ -12,9 +12,9 @@ from edgepred.options import units_option
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Treatment
 from firmware_bridge.files.read import has_readings, read_anything, without_readings
-from firmware_bridge.files.recording import ReadOptions, Recording
 from firmware_bridge.files.summary import GAP_S, RANGE_MGDL, summarise
 from firmware_bridge.files.tidy import write_tidy
+from firmware_bridge.recording import ReadOptions, Recording
 from firmware_bridge.units import UNIT_LABELS, Unit, show_glucose
 
 files_argument = click.argument("files", nargs=-1, required=True, metavar="FILE...")

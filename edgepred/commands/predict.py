@@ -9,7 +9,7 @@ from edge_runtime.model.load import load_model
 from edge_runtime.outputs.printer import Format, line_printer
 from edgepred.file_options import file_options, read
 from edgepred.options import learning_option, model_option, sensitivity_option, units_option
-from firmware_bridge.files.recording import ReadOptions
+from firmware_bridge.recording import ReadOptions
 from firmware_bridge.units import Unit
 
 

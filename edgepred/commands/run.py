@@ -7,14 +7,14 @@ import click
 
 from edgepred.file_options import file_options
 from edgepred.options import learning_option, model_option, sensitivity_option, units_option
-from firmware_bridge.files.recording import ReadOptions
-from firmware_bridge.registry import FORMS, open_source
+from firmware_bridge.recording import ReadOptions
+from firmware_bridge.registry import open_source, source_usages
 
 PATH = click.Path(path_type=Path)
 
 
 @click.command()
-@click.option("--source", metavar="S", help=f"One of {FORMS}.")
+@click.option("--source", metavar="S", help="Where readings come from.")
 @model_option
 @click.option("--state", type=PATH, metavar="DIR", help="The folder that keeps readings, learning and snoozes.")
 @click.option("--settings", "settings_path", type=PATH, help="A settings file. Default: settings.toml in --state.")
@@ -52,7 +52,7 @@ def run(
     flags: dict[str, Any] = overrides | {"timezone": options.timezone}
     settings = replace(find_settings(settings_path, state), **{k: v for k, v in flags.items() if v is not None})
     if settings.source is None:
-        raise click.UsageError(f"give --source, or `source` in a settings file: {FORMS}.")
+        raise click.UsageError(f"give --source, or `source` in a settings file: {source_usages()}.")
     if not settings.source.strip().lower().startswith("http"):
         _import_asyncio_without_tls()
     from edge_runtime.model.selection import choose_model
@@ -60,7 +60,7 @@ def run(
 
     pace = 1.0 if speed is None else speed
     options = replace(options, timezone=settings.timezone)
-    source = open_source(settings.source, speed=pace, options=options, secret_file=settings.secret_file)
+    source = open_source(settings.source, speed=pace, read_options=options, secret_file=settings.secret_file)
     if speed is not None and source.origin == "live":
         click.echo("Warning: --speed has no effect on a live source.", err=True)
     settings = replace(settings, units=settings.units or getattr(source, "unit", None))

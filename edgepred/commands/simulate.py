@@ -12,8 +12,8 @@ from edgepred.file_options import file_options, read
 from firmware_bridge.demo import simulated_person
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Event
-from firmware_bridge.files.recording import ReadOptions
-from firmware_bridge.replay import Performance
+from firmware_bridge.recording import ReadOptions
+from firmware_bridge.replay import RealTimePlayer
 
 DEMO_DAYS = 366
 XDRIP_PORT = 17580
@@ -46,7 +46,7 @@ def simulate(
     if (link is not None) if device == "nightscout" else (port is not None):
         raise click.UsageError("--port is for nightscout, and --link for serial and dexcom.")
     events = read(files, options).events if files else simulated_person(DEMO_DAYS)
-    so_far = Performance(events, past * 3600).so_far
+    so_far = RealTimePlayer(events, past * 3600).so_far
     if device == "nightscout":
         from firmware_bridge.nightscout.simulator import serve
 

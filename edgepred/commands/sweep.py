@@ -19,7 +19,7 @@ from edgepred.commands.train import (
     validation_option,
 )
 from edgepred.file_options import file_options
-from firmware_bridge.files.recording import ReadOptions
+from firmware_bridge.recording import ReadOptions
 
 if TYPE_CHECKING:
     from model_build.trained import Trained

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from edgepred.file_options import file_options, read
-from firmware_bridge.files.recording import ReadOptions
+from firmware_bridge.recording import ReadOptions
 
 if TYPE_CHECKING:
     from model_build.dataset import Person

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import AsyncGenerator
+from typing import Self
 
 from firmware_bridge.ble import bluez, devices
 from firmware_bridge.ble.codec import State, Status, Uuid
@@ -9,22 +10,27 @@ from firmware_bridge.ble.gatt import Connection
 from firmware_bridge.ble.session import INTERVAL_MIN, Identity, Moment, Session
 from firmware_bridge.errors import LinkError
 from firmware_bridge.events import Event, Notice
-from firmware_bridge.source import Now, Origin
+from firmware_bridge.source import Now, Source, SourceSpec
 
 POLL_S = 45.0
 SILENT_MIN = 2 * INTERVAL_MIN + 1
 
 
-class BleSource:
+class BleSource(Source):
     """The sensor at `address`, or without one the paired sensor that is in range."""
 
-    origin: Origin = "live"
+    usage = "ble[:ADDRESS]"
+    help = "A paired Bluetooth sensor that offers the standard glucose service."
 
     def __init__(self, address: str | None) -> None:
         self._address = None if address is None else devices.parse_address(address)
         self._session: Session | None = None
         self._retired: set[str] = set()  # ended or replaced, so chosen only if no other sensor is paired
         self.name = f"ble:{self._address}" if self._address else "ble"
+
+    @classmethod
+    def from_spec(cls, spec: SourceSpec) -> Self:
+        return cls(spec.target or None)
 
     async def batches(self, since: float | None, now: Now) -> AsyncGenerator[list[Event], None]:
         """Each round reads the sensor's age first, so that no record is ever dated by another session's start."""

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.files.cells import Damaged, bare, number, quoted, words
-from firmware_bridge.files.recording import DateOrder
+from firmware_bridge.recording import DateOrder
 
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 YEARS = range(1900, 2200)

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from firmware_bridge.events import TWIN_S
+from firmware_bridge.events import DUPLICATE_S
 from firmware_bridge.files.cells import is_blank, unit_in, words
 from firmware_bridge.files.dates import joined
 from firmware_bridge.files.ledger import GLUCOSE, Entry, Rules
-from firmware_bridge.files.recording import DateOrder
+from firmware_bridge.recording import DateOrder
 from firmware_bridge.units import Unit
 
 Row = list[str]
@@ -48,7 +48,7 @@ class Layout:
     utc: bool = False  # times without an offset are UTC
     is_metadata: Callable[[Row], bool] = lambda row: False  # asked only of rows without a time
     long_rows: bool = False  # cells beyond the header are no damage
-    twin_s: float = TWIN_S  # how close two readings of one value must be to count once
+    twin_s: float = DUPLICATE_S  # how close two readings of one value must be to count once
     sensor_clock: int | None = None
     rules: Rules | None = None
 

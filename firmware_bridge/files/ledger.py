@@ -8,11 +8,11 @@ from datetime import datetime
 from typing import cast
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.events import LIMIT_MGDL, TWIN_S, Calibration, Event, Limit, Reading, Treatment, TreatmentKind
+from firmware_bridge.events import DUPLICATE_S, LIMIT_MGDL, Calibration, Event, Limit, Reading, Treatment, TreatmentKind
 from firmware_bridge.files import cells
 from firmware_bridge.files.cells import Damaged
 from firmware_bridge.files.limits import MOST_DAMAGED, over_limit
-from firmware_bridge.files.recording import DateOrder
+from firmware_bridge.recording import DateOrder
 from firmware_bridge.units import MGDL_PER_MMOL, UNIT_LABELS, Unit
 
 # A time, a meaning and a cell. The meaning is GLUCOSE, CALIBRATION, a treatment's kind, or else why it is skipped.
@@ -51,7 +51,7 @@ class Ledger:
         self.name, self.format = name, format
         self.unit = unit  # as the file states it, until `settle` has checked it
         self.date_order: DateOrder | None = None
-        self.twin_s = TWIN_S
+        self.twin_s = DUPLICATE_S
         self.rules: Rules | None = None  # a research set's own cleaning, for when all its files are merged
         self.readings: list[Reading] = []  # in the file's order
         self.reading_lines = array("q")

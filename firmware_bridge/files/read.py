@@ -14,8 +14,8 @@ from firmware_bridge.files.documents import NOT_TEXT, Document, Unrecognised, na
 from firmware_bridge.files.ledger import Ledger
 from firmware_bridge.files.merge import DISAGREES, merge
 from firmware_bridge.files.people import files_in, find_people, person_in
-from firmware_bridge.files.recording import ReadOptions, Recording
 from firmware_bridge.files.table import read_text_table, read_workbook
+from firmware_bridge.recording import ReadOptions, Recording
 
 __all__ = [
     "ReadOptions",

@@ -10,7 +10,7 @@ from firmware_bridge.files.documents import Document, Unrecognised
 from firmware_bridge.files.formats import RECORDS, modules
 from firmware_bridge.files.ledger import Ledger
 from firmware_bridge.files.limits import CHUNK, MIB, MOST_DEPTH, MOST_JSON_RECORD_BYTES, MOST_ROWS, over_limit
-from firmware_bridge.files.recording import ReadOptions
+from firmware_bridge.recording import ReadOptions
 
 BETWEEN_RECORDS = re.compile(r"[\s,\]\ufeff]*")
 LIST_START = re.compile(r"\[(?=\s*[^\s\[])")

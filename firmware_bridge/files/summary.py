@@ -7,7 +7,7 @@ from typing import Any
 
 from firmware_bridge.events import Reading, Treatment, TreatmentKind
 from firmware_bridge.files.ledger import UNKNOWN_INSULIN
-from firmware_bridge.files.recording import Recording
+from firmware_bridge.recording import Recording
 from firmware_bridge.units import UNIT_LABELS
 
 RANGE_MGDL = (70, 180)

@@ -15,8 +15,8 @@ from firmware_bridge.files.documents import Document, Unrecognised
 from firmware_bridge.files.formats import TABLES, modules
 from firmware_bridge.files.layout import Header, Layout, Row
 from firmware_bridge.files.ledger import DAMAGED, OTHER, Ledger
-from firmware_bridge.files.recording import ReadOptions
 from firmware_bridge.files.rows import SEPARATORS, Rows, text_rows, worksheets
+from firmware_bridge.recording import ReadOptions
 
 MOST_TITLE_ROWS = 100
 MOST_COLUMNS = 500

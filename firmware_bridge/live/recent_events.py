@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import timedelta
 from operator import itemgetter
 
-from firmware_bridge.events import TWIN_S, ClockSet, Event, Reading, Retraction, SensorChange, Treatment
+from firmware_bridge.events import DUPLICATE_S, ClockSet, Event, Reading, Retraction, SensorChange, Treatment
 from firmware_bridge.live.clock import JUMP_S
 
 KEPT_S = 26 * 3600
@@ -34,12 +34,12 @@ class Recent:
                 self.newest = instant
                 del self._events[: bisect_left(self._events, instant - KEPT_S, key=_instant)]
 
-    def knows(self, event: Event, twins_may_differ: bool = False) -> bool:
+    def knows(self, event: Event, duplicates_may_differ: bool = False) -> bool:
         if isinstance(event, SensorChange) and event.id:
             return event.id in self.sensors
         instant = event.instant
         return any(
-            type(known) is type(event) and _same(known, event, abs(at - instant) <= TWIN_S, twins_may_differ)
+            type(known) is type(event) and _same(known, event, abs(at - instant) <= DUPLICATE_S, duplicates_may_differ)
             for at, known in _near(self._events, instant) + _near(self._unplaced, instant)
         )
 
@@ -64,10 +64,10 @@ def _near(events: list[tuple[float, Event]], instant: float) -> list[tuple[float
     return events[start:end]
 
 
-def _same(known: Event, event: Event, close: bool, twins_may_differ: bool) -> bool:
+def _same(known: Event, event: Event, close: bool, duplicates_may_differ: bool) -> bool:
     same_id = bool(event.id) and known.id == event.id
     if isinstance(known, Reading) and isinstance(event, Reading):
-        return same_id or (close and (twins_may_differ or known.glucose_mgdl == event.glucose_mgdl))
+        return same_id or (close and (duplicates_may_differ or known.glucose_mgdl == event.glucose_mgdl))
     if isinstance(known, Treatment) and isinstance(event, Treatment):  # two equal doses with two ids are two doses
         return (known.kind, known.amount, known.id) == (event.kind, event.amount, event.id) and (same_id or close)
     return same_id or close

@@ -72,7 +72,7 @@ class Supervisor:
             except LinkError as error:
                 self._on_link(Link("retrying", str(error)))
                 slow = error.needs_user or time.monotonic() - last_worked > self._patience.short_drop
-                await asyncio.sleep(self._patience.slow_retry if slow else pause)
+                await asyncio.sleep(max(self._patience.slow_retry if slow else pause, error.retry_after_s))
                 pause = min(2 * pause, self._patience.quick_retry)
 
     async def _connect(self) -> AsyncGenerator[Batch, None]:

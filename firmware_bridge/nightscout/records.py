@@ -10,8 +10,8 @@ from typing import Any
 
 from firmware_bridge.dexcom_codes import FIRST_LOW, from_code
 from firmware_bridge.events import (
+    DUPLICATE_S,
     LIMIT_MGDL,
-    TWIN_S,
     Calibration,
     Event,
     Limit,
@@ -133,12 +133,12 @@ class _Series:
         event = self._meaning(record, instant, time)
         if isinstance(event, str):
             return event
-        if instant - self._reading_at <= TWIN_S:
+        if instant - self._reading_at <= DUPLICATE_S:
             return TWIN
         if isinstance(event, Reading):
             self._reading_at = instant
             self._well_above_low_at = instant if event.glucose_mgdl >= XDRIP_FAULT_FROM_MGDL else -math.inf
-        elif instant - self._fault_at <= TWIN_S:
+        elif instant - self._fault_at <= DUPLICATE_S:
             return TWIN
         else:
             self._fault_at = instant

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import AsyncGenerator, Iterable
 from datetime import datetime
+from typing import Self
 
 import aiohttp
 
@@ -12,8 +13,16 @@ from firmware_bridge.events import Event, Notice, Reading, Retraction, Treatment
 from firmware_bridge.future import FUTURE_S
 from firmware_bridge.nightscout.client import LARGE_PAGE, SMALL_PAGE, Client, NoSuchPage
 from firmware_bridge.nightscout.records import CONTEXT_S, DAMAGED, MERGED, MMOL, Parsed, parse_records
-from firmware_bridge.nightscout.site import BARE_TREATMENTS, ENTRIES, SECRET_VARIABLE, TREATMENTS, Site
-from firmware_bridge.source import Now, Origin
+from firmware_bridge.nightscout.site import (
+    BARE_TREATMENTS,
+    ENTRIES,
+    SECRET_VARIABLE,
+    TREATMENTS,
+    Site,
+    read_secret,
+    site_at,
+)
+from firmware_bridge.source import Now, Source, SourceSpec
 
 HOUR_S = 3600
 READINGS_OVERLAP_S, TREATMENTS_OVERLAP_S = 3 * HOUR_S, 24 * HOUR_S
@@ -27,9 +36,10 @@ WORTH_TELLING = {
 }
 
 
-class NightscoutSource:
-    origin: Origin = "live"
-    twins_may_differ = True  # a second uploader's copy of a reading can have another value
+class NightscoutSource(Source):
+    usage = "http(s)://ADDRESS"
+    help = "Nightscout, or the web service of xDrip+ or Juggluco."
+    duplicates_may_differ = True  # a second uploader's copy of a reading can have another value
 
     def __init__(self, site: Site, glance_s: float = 10, sweep_s: float = 60) -> None:
         """It glances at the newest entries often, and sweeps the whole window when they change or it is due."""
@@ -37,7 +47,11 @@ class NightscoutSource:
         self._site, self._glance_s, self._sweep_s = site, glance_s, sweep_s
         self._known: dict[str, Treatment] = {}  # all given out lately: a lost batch must not lose a retraction
 
-    def recall(self, treatments: Iterable[Treatment]) -> None:
+    @classmethod
+    def from_spec(cls, spec: SourceSpec) -> Self:
+        return cls(site_at(f"{spec.scheme}:{spec.target}", read_secret(spec.secret_file)))
+
+    def set_known_treatments(self, treatments: Iterable[Treatment]) -> None:
         """Those that an earlier run stored, so that any edited or deleted since are retracted."""
         self._known.update((event.id, event) for event in treatments if event.id.startswith("nightscout:"))
 

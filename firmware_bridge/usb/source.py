@@ -4,10 +4,11 @@ import time
 from collections.abc import AsyncGenerator
 from contextlib import aclosing, closing
 from pathlib import Path
+from typing import Self
 
 from firmware_bridge.errors import LinkError
 from firmware_bridge.events import Event, Notice, in_order
-from firmware_bridge.source import Now, Origin
+from firmware_bridge.source import Now, Source, SourceSpec
 from firmware_bridge.usb.dexcom import QUIET_S, Dexcom
 from firmware_bridge.usb.lines import LineDecoder
 from firmware_bridge.usb.packets import ACK, Command, Packet, PacketDecoder
@@ -19,12 +20,17 @@ SILENT_PINGS = 3  # before the user is told
 MOST_BURST_S, MOST_BURST_EVENTS = 10, 20_000
 
 
-class SerialSource:
-    origin: Origin = "live"
+class SerialSource(Source):
+    usage = "serial[:PORT]"
+    help = "A Dexcom G4, G5 or G6 receiver on USB, or a sensor that speaks the line protocol."
 
     def __init__(self, path: str | None, poll_s: float = 5) -> None:
         self.name = f"serial:{path}" if path else "serial"
         self._path, self._poll_s = path, poll_s
+
+    @classmethod
+    def from_spec(cls, spec: SourceSpec) -> Self:
+        return cls(spec.target or None)
 
     async def batches(self, since: float | None, now: Now) -> AsyncGenerator[list[Event], None]:
         since = now().timestamp() - FIRST_CONTACT_S if since is None else since

@@ -141,7 +141,7 @@ def test_edited_and_deleted_treatments_are_retracted(site, restarted):
     site.treatments = [{**site.treatments[0], "carbs": 40}]
     if restarted:
         source = source_of(site)
-        source.recall([*before, Treatment(before[0].time, "carbs", 5, id="logged on the page")])
+        source.set_known_treatments([*before, Treatment(before[0].time, "carbs", 5, id="logged on the page")])
     after = contact(source)
     assert {event.id for event in of(Retraction, after)} == {event.id for event in before}
     assert [event.amount for event in of(Treatment, after)] == [40]

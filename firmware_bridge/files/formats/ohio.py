@@ -18,7 +18,7 @@ from firmware_bridge.files.dates import Dates
 from firmware_bridge.files.documents import Document, Unrecognised
 from firmware_bridge.files.ledger import CALIBRATION, GLUCOSE, Entry, Ledger
 from firmware_bridge.files.limits import CHUNK, MOST_DEPTH, over_limit
-from firmware_bridge.files.recording import ReadOptions
+from firmware_bridge.recording import ReadOptions
 
 SECTIONS = {  # its events' meaning, and the attribute with their amount
     "glucose_level": (GLUCOSE, "value"),

@@ -9,7 +9,7 @@ from firmware_bridge.files.cells import Damaged, number, with_unit
 from firmware_bridge.files.dates import Dates
 from firmware_bridge.files.layout import Header, Layout, Row
 from firmware_bridge.files.ledger import FINGER_STICK, GLUCOSE, LONG_ACTING, NOT_GRAMS, UNKNOWN_INSULIN, Entry, Ledger
-from firmware_bridge.files.recording import ReadOptions
+from firmware_bridge.recording import ReadOptions
 
 FORMAT = "Tidepool"
 TYPES = {"cbg", "smbg", "bolus", "basal", "wizard", "food", "insulin", "upload", "deviceEvent", "pumpSettings"}
