@@ -6,18 +6,18 @@ from itertools import zip_longest
 from typing import Any
 
 from edge_runtime.status import ReceiverStatus
-from firmware_bridge.nightscout import replies
+from firmware_bridge.nightscout import server_api
 from firmware_bridge.units import Unit, show_glucose
 
 Query = Mapping[str, str]
 
-_TRENDS = ("NONE", *reversed([name for _, name in replies.DIRECTIONS]), "NOT COMPUTABLE")  # numbered by position
+_TRENDS = ("NONE", *reversed([name for _, name in server_api.DIRECTIONS]), "NOT COMPUTABLE")  # numbered by position
 _LONGEST_DELTA_MS = 16 * 60_000
 
 
 def entries(view: ReceiverStatus, query: Query) -> list[dict[str, Any]]:
     """A follower may dose by these, so a forecast, a replay or the demo is never among them."""
-    return replies.entries(view.readings if view.origin == "live" else (), query)
+    return server_api.entries(view.readings if view.origin == "live" else (), query)
 
 
 def pebble(view: ReceiverStatus, query: Query) -> dict[str, Any]:

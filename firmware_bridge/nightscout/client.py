@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import aiohttp
 
 from firmware_bridge.errors import LinkError
-from firmware_bridge.nightscout.records import instant_of
-from firmware_bridge.nightscout.replies import iso_text
+from firmware_bridge.nightscout.record_parser import instant_of
+from firmware_bridge.nightscout.server_api import iso_text
 from firmware_bridge.nightscout.site import ENTRIES, SECRET_VARIABLE, Site
 
 TIMEOUT = aiohttp.ClientTimeout(total=20, sock_connect=5)  # Nightscout delays its refusals by 5 s or more

@@ -7,7 +7,7 @@ from aiohttp import web
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Event, Reading, Treatment
-from firmware_bridge.nightscout import replies
+from firmware_bridge.nightscout import server_api
 
 HOST = "127.0.0.1"
 DEVICE = "edgepred simulator"
@@ -25,10 +25,10 @@ async def serve(so_far: Callable[[], Sequence[Event]], port: int = 0) -> AsyncIt
         try:
             if route in ("/entries/sgv", "/entries", "/sgv"):
                 readings = [event for event in so_far() if isinstance(event, Reading)]
-                return web.json_response(replies.entries(readings, request.query, DEVICE))
+                return web.json_response(server_api.entries(readings, request.query, DEVICE))
             if route == "/treatments":
                 treatments = [event for event in so_far() if isinstance(event, Treatment)]
-                return web.json_response(replies.treatments(treatments, request.query, DEVICE))
+                return web.json_response(server_api.treatments(treatments, request.query, DEVICE))
         except InputError as error:
             raise web.HTTPBadRequest(text=str(error)) from None
         if route == "/status":

@@ -8,11 +8,12 @@ from typing import Self
 
 import aiohttp
 
+from firmware_bridge.dexcom_codes import XDRIP_CONTEXT_S
 from firmware_bridge.errors import LinkError
 from firmware_bridge.events import Event, Notice, Reading, Retraction, Treatment, in_order
 from firmware_bridge.future import FUTURE_S
 from firmware_bridge.nightscout.client import LARGE_PAGE, SMALL_PAGE, Client, NoSuchPage
-from firmware_bridge.nightscout.records import CONTEXT_S, DAMAGED, MERGED, MMOL, Parsed, parse_records
+from firmware_bridge.nightscout.record_parser import DAMAGED, MERGED, MMOL, ParsedRecords, parse_records
 from firmware_bridge.nightscout.site import (
     BARE_TREATMENTS,
     ENTRIES,
@@ -90,8 +91,8 @@ class NightscoutSource(Source):
         return events
 
     async def _entries(self, client: Client, start: float, present: datetime) -> list[Event]:
-        minutes = round((present.timestamp() - start + CONTEXT_S) / 60)  # xDrip+ goes by the count alone
-        window = await client.window(ENTRIES, start - CONTEXT_S, min(max(minutes, SMALL_PAGE), LARGE_PAGE))
+        minutes = round((present.timestamp() - start + XDRIP_CONTEXT_S) / 60)  # xDrip+ goes by the count alone
+        window = await client.window(ENTRIES, start - XDRIP_CONTEXT_S, min(max(minutes, SMALL_PAGE), LARGE_PAGE))
         parsed = parse_records(window.records, present.tzinfo)
         events = [event for event in parsed.events if event.instant >= start]
         if not events:
@@ -112,7 +113,7 @@ class NightscoutSource(Source):
         due = [event for event in events if event.instant <= present.timestamp() + FUTURE_S]  # a planned meal waits
         return [*due, *(Retraction(present, id=name) for name in gone), *self._notices(parsed, present)]
 
-    def _notices(self, parsed: Parsed, present: datetime) -> list[Notice]:
+    def _notices(self, parsed: ParsedRecords, present: datetime) -> list[Notice]:
         reasons = {reason for _, reason in parsed.skipped}
         return [Notice(present, f"{self.name} {text}") for reason, text in WORTH_TELLING.items() if reason in reasons]
 

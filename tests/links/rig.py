@@ -11,7 +11,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
 from firmware_bridge.events import Notice, Reading
-from firmware_bridge.nightscout.records import instant_of, to_instant
+from firmware_bridge.nightscout.record_parser import instant_of, to_instant
 
 PATIENCE_S = 60
 

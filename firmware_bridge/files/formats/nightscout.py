@@ -7,7 +7,7 @@ from typing import Any
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Calibration, Reading, SensorError
 from firmware_bridge.files.ledger import CALIBRATION, ERROR_CODE, Ledger
-from firmware_bridge.nightscout.records import DAMAGED, MMOL, instant_of, parse_records
+from firmware_bridge.nightscout.record_parser import DAMAGED, MMOL, instant_of, parse_records
 from firmware_bridge.recording import ReadOptions
 
 ENTRY_KEYS = ("type", "sgv", "device", "isValid")

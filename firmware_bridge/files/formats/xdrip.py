@@ -1,13 +1,12 @@
 """The SiDiary CSV of xDrip+, which is mg/dL whatever the app shows."""
 
 from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import UTC, datetime
 
-from firmware_bridge.dexcom_codes import FIRST_LOW, LOW
+from firmware_bridge.dexcom_codes import FIRST_LOW, LOW, Xdrip38Rule
 from firmware_bridge.files.cells import number
 from firmware_bridge.files.layout import Header, Layout, Row, cell, columns
 from firmware_bridge.files.ledger import CALIBRATION, ERROR_CODE, GLUCOSE, LONG_ACTING, Entry, insulin_meaning
-from firmware_bridge.nightscout.records import CONTEXT_S, XDRIP_FAULT, XDRIP_FAULT_FROM_MGDL
 
 
 def layout(header: Header) -> Layout | None:
@@ -16,17 +15,13 @@ def layout(header: Header) -> Layout | None:
         return None
     bolus, remark = header.find("^bolus$"), header.find("^remark$")
     plain = columns({header.find("^bg level$"): CALIBRATION, header.find("^ch gr$"): "carbs"})
-    well_above_low_at = datetime.min
+    rule_for_38 = Xdrip38Rule()
 
     def reading(at: datetime, text: str) -> Entry:
-        nonlocal well_above_low_at
         value = number(text)
         if value is None:
             return at, GLUCOSE, text
-        since = abs(at.replace(tzinfo=None) - well_above_low_at)
-        fault = value == XDRIP_FAULT and since <= timedelta(seconds=CONTEXT_S)
-        if value >= FIRST_LOW:
-            well_above_low_at = at.replace(tzinfo=None) if fault or value >= XDRIP_FAULT_FROM_MGDL else datetime.min
+        fault = rule_for_38.is_fault(at.replace(tzinfo=UTC).timestamp(), value)
         if fault or value < FIRST_LOW:
             return at, ERROR_CODE, text
         return at, GLUCOSE, "LOW" if value <= LOW else text

@@ -9,9 +9,9 @@ from typing import Any
 from firmware_bridge.dexcom_codes import to_code
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Event, Reading, Treatment
-from firmware_bridge.nightscout.records import to_instant
+from firmware_bridge.nightscout.record_parser import to_instant
 
-MOST_RECORDS = 10_000
+MAX_RECORDS = 10_000
 DIRECTIONS = (  # the arrow up to each rate, in mg/dL a minute
     (-3, "DoubleDown"),
     (-2, "SingleDown"),
@@ -21,7 +21,10 @@ DIRECTIONS = (  # the arrow up to each rate, in mg/dL a minute
     (3, "SingleUp"),
     (math.inf, "DoubleUp"),
 )
-TREND_SPAN_S = (4 * 60, 16 * 60)
+MIN_TREND_SPAN_S = 4 * 60
+MAX_TREND_SPAN_S = 16 * 60
+DELTA_SPAN_S = 5 * 60  # followers read `delta` as the change in five minutes
+MAX_COUNT_DIGITS = 9
 BOUNDS: dict[str, Callable[[float, float], bool]] = {
     "gt": operator.gt,
     "gte": operator.ge,
@@ -37,33 +40,41 @@ TREATMENT_FIELDS = {
 
 def entries(readings: Sequence[Reading], query: Mapping[str, str], device: str = "edgepred") -> list[dict[str, Any]]:
     """The reply to `entries/sgv.json`, from readings that run oldest first. InputError for a bad query."""
-    return [
-        {
-            "_id": f"{_milliseconds(readings[index]):024x}",
+    rows = []
+    for index in _chosen(readings, query, default_count=10):
+        reading = readings[index]
+        rate = _rate_per_minute(readings, index)
+        row = {
+            "_id": f"{_milliseconds(reading):024x}",
             "type": "sgv",
-            "date": _milliseconds(readings[index]),
-            "dateString": iso_text(readings[index].instant),
-            "sgv": to_code(readings[index]),
-            "direction": _direction(readings, index),
+            "date": _milliseconds(reading),
+            "dateString": iso_text(reading.instant),
+            "sgv": to_code(reading),
+            # Some clients need a number here, so an unknown change is 0, and `direction` says that it is unknown.
+            "delta": 0.0 if rate is None else round(rate * DELTA_SPAN_S / 60, 1),
+            "direction": _direction(rate),
             "device": device,
         }
-        for index in _chosen(readings, query, default_count=10)
-    ]
+        rows.append(row)
+    return rows
 
 
 def treatments(events: Sequence[Treatment], query: Mapping[str, str], device: str = "edgepred") -> list[dict[str, Any]]:
     """The reply to `treatments.json`, from treatments that run oldest first."""
     events = [event for event in events if event.kind in TREATMENT_FIELDS]
-    return [
-        {
-            "_id": f"{_milliseconds(events[index]):016x}{index:08x}",
-            "eventType": TREATMENT_FIELDS[events[index].kind][0],
-            "created_at": iso_text(events[index].instant),
-            TREATMENT_FIELDS[events[index].kind][1]: events[index].amount,
+    rows = []
+    for index in _chosen(events, query, default_count=100):
+        event = events[index]
+        event_type, amount_field = TREATMENT_FIELDS[event.kind]
+        row = {
+            "_id": f"{_milliseconds(event):016x}{index:08x}",
+            "eventType": event_type,
+            "created_at": iso_text(event.instant),
+            amount_field: event.amount,
             "enteredBy": device,
         }
-        for index in _chosen(events, query, default_count=100)
-    ]
+        rows.append(row)
+    return rows
 
 
 def iso_text(instant: float) -> str:
@@ -78,17 +89,17 @@ def _milliseconds(event: Event) -> int:
 def _chosen(events: Sequence[Event], query: Mapping[str, str], default_count: int) -> list[int]:
     """Positions of the events that the query asks for, newest first."""
     count = query.get("count") or str(default_count)
-    if not (count.isascii() and count.isdigit() and len(count) < 10):
+    if not (count.isascii() and count.isdigit() and len(count) <= MAX_COUNT_DIGITS):
         raise InputError("count must be a whole number")
-    bounds = [
-        (holds, _bound(key, query[key]))
-        for name, holds in BOUNDS.items()
-        for field in ("date", "dateString", "created_at")
-        if (key := f"find[{field}][${name}]") in query
-    ]
+    bounds = []
+    for name, holds in BOUNDS.items():
+        for field in ("date", "dateString", "created_at"):
+            key = f"find[{field}][${name}]"
+            if key in query:
+                bounds.append((holds, _bound(key, query[key])))
     chosen: list[int] = []
     for index in reversed(range(len(events))):
-        if len(chosen) >= min(int(count), MOST_RECORDS):
+        if len(chosen) >= min(int(count), MAX_RECORDS):
             break
         if all(holds(_milliseconds(events[index]), bound) for holds, bound in bounds):
             chosen.append(index)
@@ -103,13 +114,20 @@ def _bound(key: str, text: str) -> float:
     return round(instant * 1000)
 
 
-def _direction(readings: Sequence[Reading], index: int) -> str:
+def _rate_per_minute(readings: Sequence[Reading], index: int) -> float | None:
+    """None beside a gap, LOW or HIGH."""
     newest = readings[index]
-    for earlier in reversed(readings[max(0, index - 16) : index]):
+    for earlier_index in reversed(range(index)):
+        earlier = readings[earlier_index]
         span_s = newest.instant - earlier.instant
-        if newest.limit or earlier.limit or span_s > TREND_SPAN_S[1]:
+        if newest.limit or earlier.limit or span_s > MAX_TREND_SPAN_S:
             break
-        if span_s >= TREND_SPAN_S[0]:
-            rate = (newest.glucose_mgdl - earlier.glucose_mgdl) * 60 / span_s
-            return next(name for most, name in DIRECTIONS if rate <= most)
-    return "NOT COMPUTABLE"
+        if span_s >= MIN_TREND_SPAN_S:
+            return (newest.glucose_mgdl - earlier.glucose_mgdl) * 60 / span_s
+    return None
+
+
+def _direction(rate: float | None) -> str:
+    if rate is None:
+        return "NOT COMPUTABLE"
+    return next(name for max_rate, name in DIRECTIONS if rate <= max_rate)

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Calibration, Reading, SensorChange, SensorError, Treatment
-from firmware_bridge.nightscout import records, replies
-from firmware_bridge.nightscout.records import parse_records
+from firmware_bridge.nightscout import record_parser, server_api
+from firmware_bridge.nightscout.record_parser import parse_records
 from tests.links.rig import glucose, of, trace
 from tests.support import shared
 
@@ -41,12 +41,31 @@ def taken(*rows):
         ((52, 44, 39), [52, 44, "low"]),
         ((43, 38, 34, 32), [43, "low", "low", "low"]),
         ((45, 32.4), [45, "low"]),
-        ((120, 38, *[38] * 10, 118), [120, *["fault"] * 11, 118]),
+        ((120, 38, *[38] * 10, 118), [120, "fault", *["low"] * 10, 118]),
+        ((120, 38, 10, 38, 118, 38, 119), [120, "fault", "fault", "low", 118, "fault", 119]),
+        ((399, 400, 401, 402), [399, 400, "high", 402]),
         (("112", 112.5, "LOW", "High", 450), [112, 112.5, "low", "high", 450]),
     ],
 )
 def test_fault_codes_are_no_lows_and_lows_are_no_gaps(values, meaning):
     assert shown(series(*values)) == meaning
+
+
+@pytest.mark.parametrize(
+    ("before", "minutes", "first"), [(71, 20, "low"), (78, 15, "low"), (71, 5, "fault"), (140, 15, "fault")]
+)
+def test_a_run_of_38_is_low_from_its_second_and_from_its_first_after_a_believable_fall(before, minutes, first):
+    rows = [sgv(before), *(sgv(38, 60 * minutes * step) for step in (1, 2, 3))]
+    assert shown(parse_records(rows)) == [before, first, "low", "low"]
+
+
+def test_a_copy_of_a_lone_38_is_no_run():
+    assert shown(parse_records([sgv(120), sgv(38, 300), sgv(38, 304, device="b")])) == [120, "fault"]
+
+
+def test_another_uploader_does_not_break_up_a_run_of_38():
+    rows = [sgv(value, 150 * index, device=str(value)) for index, value in enumerate([75, 38, 75, 38])]
+    assert shown(parse_records(rows)) == [75, "fault", 75, "low"]
 
 
 def test_a_38_long_after_the_last_reading_is_a_low():
@@ -57,7 +76,7 @@ def test_a_38_long_after_the_last_reading_is_a_low():
 def test_mmol_values_are_neither_converted_nor_taken_for_lows(values):
     parsed = series(*values)
     assert not parsed.events
-    assert {reason for _, reason in parsed.skipped} == {records.MMOL}
+    assert {reason for _, reason in parsed.skipped} == {record_parser.MMOL}
 
 
 def test_one_uploader_in_mmol_does_not_hide_the_low_of_another():
@@ -81,10 +100,14 @@ def test_a_meal_under_two_event_types_counts_once():
     assert taken(*rows) == taken(*rows, *rows) == [("bolus", 5), ("carbs", 60)]
 
 
-@pytest.mark.parametrize("second", [15, 10])
-def test_two_helpings_at_one_time_both_count(second):
-    rows = [{"eventType": "Carb Correction", "_id": name, "carbs": grams} for name, grams in (("a", 10), ("b", second))]
-    assert taken(*rows, *rows) == [("carbs", 10), ("carbs", second)]
+def test_a_meal_uploaded_twice_counts_once():
+    rows = [{"eventType": "Meal", "_id": name, "carbs": 44, "insulin": 4.5} for name in "ab"]
+    assert taken(*rows) == [("bolus", 4.5), ("carbs", 44)]
+
+
+def test_two_helpings_of_different_size_at_one_time_both_count():
+    rows = [{"eventType": "Carb Correction", "_id": name, "carbs": grams} for name, grams in (("a", 10), ("b", 15))]
+    assert taken(*rows, *rows) == [("carbs", 10), ("carbs", 15)]
 
 
 @pytest.mark.parametrize(
@@ -139,13 +162,14 @@ def test_real_entries_give_the_reference_count(name):
 def test_replies_are_newest_first_and_honour_the_query():
     *readings, last = trace(100, 100, 88, 0)
     readings.append(Reading(last.time, 40, "low"))
-    rows = replies.entries(readings, {"count": "3", "rr": "1"})
+    rows = server_api.entries(readings, {"count": "3", "rr": "1"})
     assert [(row["sgv"], row["direction"]) for row in rows] == [
         (39, "NOT COMPUTABLE"),
         (88, "SingleDown"),
         (100, "Flat"),
     ]
-    assert replies.entries(readings, {"find[date][$gt]": str(rows[1]["date"])}) == rows[:1]
+    assert [row["delta"] for row in rows] == [0, -12, 0]
+    assert server_api.entries(readings, {"find[date][$gt]": str(rows[1]["date"])}) == rows[:1]
     for query in ({"count": "-1"}, {"count": "²"}, {"find[date][$gt]": "soon"}):
         with pytest.raises(InputError):
-            replies.entries(readings, query)
+            server_api.entries(readings, query)
