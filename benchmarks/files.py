@@ -15,8 +15,8 @@ import click
 
 from benchmarks.goals import Row, markdown, ratio_row
 from benchmarks.process import EDGEPRED
-from firmware_bridge.files.limits import MIB
 from firmware_bridge.files.read import read_recording
+from firmware_bridge.files.size_limits import MIB
 
 Line = Callable[[datetime, int, int], str]  # from a reading's time, value and number
 

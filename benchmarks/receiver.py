@@ -18,7 +18,7 @@ from edge_runtime.model.load import Model
 from edgepred.report import footprint
 from firmware_bridge.demo import START, simulated_person
 from firmware_bridge.events import Reading
-from firmware_bridge.files.tidy import write_tidy
+from firmware_bridge.files.tidy_writer import write_tidy
 
 LEVEL_MEMORY, LEVEL_TIME = 1.05, 1.25  # what counts as level
 PACED_SPEED = 15_000  # 20 ms a reading, so that each is stored by itself as a live one is

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from edge_runtime.arrays import Floats
 from edge_runtime.evaluation.metrics import as_pairs, mean_of
 from firmware_bridge.errors import InputError
-from firmware_bridge.files.documents import name_of, open_documents
-from firmware_bridge.files.rows import SEPARATORS, Rows, text_rows
+from firmware_bridge.files.containers import name_of, open_input_files
+from firmware_bridge.files.table_rows import SEPARATORS, NumberedRows, text_rows
 
 TOP_MGDL = 600
 MAX_RISK = 4.0
@@ -52,19 +52,19 @@ class SurveillanceGrid:
 
 
 def read_grid(path: Path) -> SurveillanceGrid:
-    with open_documents(path) as documents:
-        for document, separator in product(documents, SEPARATORS):
-            with closing(text_rows(document, separator)) as rows:
+    with open_input_files(path) as input_files:
+        for file, separator in product(input_files, SEPARATORS):
+            with closing(text_rows(file, separator)) as rows:
                 header = [name.lower() for name in next(rows, (0, None))[1] or ()]
                 if all(name.lower() in header for name in COLUMNS):
-                    return SurveillanceGrid(_table(document.name, rows, [header.index(n.lower()) for n in COLUMNS]))
+                    return SurveillanceGrid(_table(file.name, rows, [header.index(n.lower()) for n in COLUMNS]))
     raise InputError(
         f"{name_of(path)}: a surveillance grid is a CSV with the columns {', '.join(COLUMNS)}, and a row for each "
         f"pair of 0 to {TOP_MGDL} mg/dL. A bare matrix without a header is another layout."
     )
 
 
-def _table(name: str, rows: Rows, columns: list[int]) -> Floats:
+def _table(name: str, rows: NumberedRows, columns: list[int]) -> Floats:
     table = np.full((TOP_MGDL + 1, TOP_MGDL + 1), np.nan)
     for line, row in rows:
         try:

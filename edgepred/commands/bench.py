@@ -11,7 +11,7 @@ from edge_runtime.model.card import Sensitivity
 from edgepred.file_options import file_options, warn
 from edgepred.options import learning_option, sensitivity_option, units_option
 from firmware_bridge.errors import InputError
-from firmware_bridge.files.documents import name_of
+from firmware_bridge.files.containers import name_of
 from firmware_bridge.files.read import find_people, has_readings, read_anything, without_readings
 from firmware_bridge.recording import ReadOptions, Recording
 from firmware_bridge.units import Unit

@@ -11,9 +11,9 @@ from edgepred.file_options import file_options, warn
 from edgepred.options import units_option
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Treatment
+from firmware_bridge.files.inspection import GAP_S, RANGE_MGDL, summarise
 from firmware_bridge.files.read import has_readings, read_anything, without_readings
-from firmware_bridge.files.summary import GAP_S, RANGE_MGDL, summarise
-from firmware_bridge.files.tidy import write_tidy
+from firmware_bridge.files.tidy_writer import write_tidy
 from firmware_bridge.recording import ReadOptions, Recording
 from firmware_bridge.units import UNIT_LABELS, Unit, show_glucose
 

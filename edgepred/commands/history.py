@@ -9,7 +9,7 @@ import click
 from edge_runtime.store.database import FILE_NAME, Database
 from edgepred.commands.control import state_option
 from firmware_bridge.errors import InputError
-from firmware_bridge.files.tidy import write_tidy
+from firmware_bridge.files.tidy_writer import write_tidy
 
 
 @click.command()

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from edge_runtime.model.load import Model
 from firmware_bridge.demo import simulated_person
-from firmware_bridge.files.tidy import write_tidy
+from firmware_bridge.files.tidy_writer import write_tidy
 
 EDGEPRED = "from edgepred.cli import main; main()"
 RUNS = 3

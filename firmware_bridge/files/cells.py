@@ -25,7 +25,7 @@ LONG_INSULIN = (
 )
 
 
-class Damaged(ValueError):
+class DamagedRow(ValueError):
     """A cell or record that cannot be read. It costs its own row and no more."""
 
     def __init__(self, problem: str, cell: object = None) -> None:

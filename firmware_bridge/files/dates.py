@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 from itertools import pairwise
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.files.cells import Damaged, bare, number, quoted, words
+from firmware_bridge.files.cells import DamagedRow, bare, number, quoted, words
 from firmware_bridge.recording import DateOrder
 
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
@@ -51,7 +51,7 @@ class Dates:
         except ValueError:
             moment = self._spelled(stamp)
         if moment.year not in YEARS:
-            raise Damaged("not a time", stamp)
+            raise DamagedRow("not a time", stamp)
         return moment
 
     def _spelled(self, stamp: str) -> datetime:
@@ -63,9 +63,9 @@ class Dates:
             self.order = self.order or self._choose_order(stamp)
         day = days.get("any") or days.get(self.order or "")
         if day is None:
-            raise Damaged("not a time", stamp)
+            raise DamagedRow("not a time", stamp)
         if clock is None and not self._has_readings_round_midnight(day):
-            raise Damaged("a date without a time of day", stamp)
+            raise DamagedRow("a date without a time of day", stamp)
         return datetime.combine(day, clock or time())
 
     @cached_property

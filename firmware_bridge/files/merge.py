@@ -11,8 +11,8 @@ from operator import attrgetter
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Event, Reading, Treatment
-from firmware_bridge.files.clock import mark_second_pass, shifted
-from firmware_bridge.files.ledger import REPEATED, Ledger
+from firmware_bridge.files.parsed_file import REPEATED, ParsedFile
+from firmware_bridge.files.repeated_hour import mark_second_pass, shifted
 
 OVERLAP = "also in an earlier file"
 DISAGREES = "disagrees with an earlier file"
@@ -23,42 +23,42 @@ DISAGREEMENT_MGDL = 30
 instant = attrgetter("instant")
 
 
-def merge(ledgers: list[Ledger], zone: tzinfo | None, skipped: Counter[str]) -> list[Event]:
+def merge(files: list[ParsedFile], zone: tzinfo | None, skipped: Counter[str]) -> list[Event]:
     """Events in order. Where files overlap, the one named first stands."""
-    set_backs = [back for ledger in ledgers for back in mark_second_pass(ledger)]
-    if _place(ledgers, zone):
-        set_backs = []
+    changes = [back for parsed in files for back in mark_second_pass(parsed)]
+    if _place(files, zone):
+        changes = []
     readings: list[Reading] = []
     others: list[Event] = []
     known_others: set[tuple[object, ...]] = set()
-    for ledger in ledgers:
-        own = sorted(shifted(ledger.readings, set_backs), key=instant)
-        ledger.readings = []
-        _add_readings(list(_without_twins(own, ledger.twin_s, skipped)), readings, skipped)
-        distinct = dict.fromkeys(shifted((event for _, event in ledger.others), set_backs))
+    for parsed in files:
+        own = sorted(shifted(parsed.readings, changes), key=instant)
+        parsed.readings = []
+        _add_readings(list(_without_twins(own, parsed.twin_s, skipped)), readings, skipped)
+        distinct = dict.fromkeys(shifted((event for _, event in parsed.others), changes))
         new = [event for event in distinct if not known_others or _likeness(event) not in known_others]
-        skipped.update({REPEATED: len(ledger.others) - len(distinct), OVERLAP: len(distinct) - len(new)})
+        skipped.update({REPEATED: len(parsed.others) - len(distinct), OVERLAP: len(distinct) - len(new)})
         others += new
-        if ledger is not ledgers[-1]:
+        if parsed is not files[-1]:
             known_others.update(map(_likeness, new))
     events = sorted(chain(others, readings), key=instant)  # stable, so a reading follows all else at its instant
-    for rules in dict.fromkeys(ledger.rules for ledger in ledgers):
-        if rules:
-            count, events = len(events), rules(events)
+    for cleaning in dict.fromkeys(parsed.cleaning for parsed in files):
+        if cleaning:
+            count, events = len(events), cleaning(events)
             skipped["the research set's own cleaning"] += count - len(events)
     return events
 
 
-def _place(ledgers: list[Ledger], zone: tzinfo | None) -> bool:
+def _place(files: list[ParsedFile], zone: tzinfo | None) -> bool:
     """Makes all times of one kind, and says whether that is with an offset. The readings' kind wins."""
     kinds = [
-        ({r.time.tzinfo is not None for r in ledger.readings}, {e.time.tzinfo is not None for _, e in ledger.others})
-        for ledger in ledgers
+        ({r.time.tzinfo is not None for r in parsed.readings}, {e.time.tzinfo is not None for _, e in parsed.others})
+        for parsed in files
     ]
     of_all = {kind for of_readings, of_others in kinds for kind in of_readings | of_others}
     with_offset = of_all == {True} or any(True in of_readings for of_readings, _ in kinds)
     if zone is None and len(of_all) > 1:
-        names = ", ".join(dict.fromkeys(ledger.name for ledger in ledgers))
+        names = ", ".join(dict.fromkeys(parsed.name for parsed in files))
         raise InputError(
             f"{names}: some times are local and some are UTC or have an offset. "
             "Add --timezone with the wearer's zone, such as --timezone Europe/London."
@@ -72,9 +72,9 @@ def _place(ledgers: list[Ledger], zone: tzinfo | None) -> bool:
             local.replace(tzinfo=_fixed_zone(local.utcoffset()), fold=0) if with_offset else local.replace(tzinfo=None)
         )
 
-    for ledger in ledgers if zone and True in of_all else ():
-        ledger.readings = [replace(reading, time=placed(reading.time)) for reading in ledger.readings]
-        ledger.others = [(line, replace(event, time=placed(event.time))) for line, event in ledger.others]
+    for parsed in files if zone and True in of_all else ():
+        parsed.readings = [replace(reading, time=placed(reading.time)) for reading in parsed.readings]
+        parsed.others = [(line, replace(event, time=placed(event.time))) for line, event in parsed.others]
     return with_offset
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.files.documents import is_hidden, name_of
+from firmware_bridge.files.containers import is_hidden, name_of
 
 SUFFIXES = {".csv", ".tsv", ".txt", ".json", ".jsonl", ".xml", ".xlsx", ".zip", ".gz"}
 NO_RECORDING = r"(readme|licen[cs]e|changelog)\b.*|people\.csv|uomsleep.*"

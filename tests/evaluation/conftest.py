@@ -3,7 +3,7 @@ import pytest
 
 from edge_runtime.model.card import Card, Inputs, Scaled
 from firmware_bridge.demo import simulated_person
-from firmware_bridge.files.tidy import write_tidy
+from firmware_bridge.files.tidy_writer import write_tidy
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,7 @@
 import json
 
+from edgepred import read_recording
+from tests.files.making import series, tidy, values
 from tests.support import edgepred
 
 EXPORT = (
@@ -37,3 +39,10 @@ def test_convert_keeps_only_times_and_numbers():
 def test_a_missing_file_is_one_message(tmp_path):
     result = edgepred("convert", tmp_path / "none.csv")
     assert (result.returncode, result.stderr) == (2, f"Error: {tmp_path}/none.csv: No such file or directory.\n")
+
+
+def test_read_recording_takes_one_path_or_several(tmp_path):
+    path = tmp_path / "person.csv"
+    path.write_text(tidy(series(3)))
+    for given in (path, str(path), [path], iter([str(path)])):
+        assert values(read_recording(given)) == [100, 101, 102]

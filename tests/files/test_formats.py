@@ -5,8 +5,8 @@ import pytest
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Reading
+from firmware_bridge.files.inspection import summarise
 from firmware_bridge.files.read import find_people, read_anything, read_recording
-from firmware_bridge.files.summary import summarise
 from tests.files.making import points, series, treatments, values, workbook, zipped
 from tests.support import shared
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 import pytest
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.files import limits
+from firmware_bridge.files import size_limits
 from firmware_bridge.files.read import read_recording
 from tests.files.making import series, tidy, values, workbook, zipped
 
@@ -35,10 +35,10 @@ REFUSALS = {
     "nothing in it is a recording": lambda: zipped({"a.txt": "hello"}),
     "inside another archive": lambda: zipped({"a.zip": zipped({"a.csv": CLEAN})}),
     "workbook is damaged": lambda: with_part("xl/workbook.xml", "<"),
-    "1 MiB for one line or record .number 32": lambda: CLEAN + "9" * (limits.MIB + 1),
+    "1 MiB for one line or record .number 32": lambda: CLEAN + "9" * (size_limits.MIB + 1),
     "1 MiB for one line": lambda: with_part("xl/worksheets/sheet2.xml", "<row>" + "<c/>" * 300_000),
-    "8 MiB for a workbook's styles": lambda: with_part("xl/styles.xml", " " * 9 * limits.MIB),
-    "16 MiB for one line or record": lambda: '["' + "a" * 17 * limits.MIB,
+    "8 MiB for a workbook's styles": lambda: with_part("xl/styles.xml", " " * 9 * size_limits.MIB),
+    "16 MiB for one line or record": lambda: '["' + "a" * 17 * size_limits.MIB,
     "5,000,000 lines": lambda: gzip.compress(b"\n" * 5_000_001),
     "1,000 files": lambda: zipped(dict.fromkeys(map(str, range(1010)), "")),
     "line 1: over the limit of 32 levels": lambda: "[" * 100_000,
@@ -55,7 +55,7 @@ def test_a_refusal_names_the_file_and_the_cause(read, cause):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, lambda data: zipped({"a": data[:999], "b": data[:999]})])
 def test_size_is_measured_unpacked(read, monkeypatch, pack):
-    monkeypatch.setattr(limits, "MOST_BYTES", 1500)
+    monkeypatch.setattr(size_limits, "MAX_BYTES", 1500)
     with pytest.raises(InputError, match="over the limit"):
         read(pack(CLEAN.encode() * 5))
 

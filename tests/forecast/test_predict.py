@@ -18,7 +18,7 @@ from edge_runtime.model.card import Scaled
 from edge_runtime.model.load import SHIPPED_MODEL
 from edgepred.cli import COMMANDS, main
 from firmware_bridge.demo import simulated_person
-from firmware_bridge.files.tidy import write_tidy
+from firmware_bridge.files.tidy_writer import write_tidy
 from tests.forecast.making import model
 from tests.support import EDGEPRED, ROOT, edgepred
 

@@ -21,7 +21,7 @@ from edge_runtime.store.store import Store
 from firmware_bridge.demo import simulated_person
 from firmware_bridge.errors import LinkError
 from firmware_bridge.events import Reading
-from firmware_bridge.files.tidy import write_tidy
+from firmware_bridge.files.tidy_writer import write_tidy
 from firmware_bridge.live.clock import Clock
 from firmware_bridge.live.supervisor import Patience
 from tests.support import EDGEPRED, edgepred, read_line

@@ -6,7 +6,7 @@ import tomllib
 import pytest
 
 from firmware_bridge.demo import simulated_person
-from firmware_bridge.files.tidy import write_tidy
+from firmware_bridge.files.tidy_writer import write_tidy
 from tests.support import ROOT
 
 

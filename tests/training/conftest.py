@@ -2,7 +2,7 @@ import pytest
 
 from firmware_bridge.demo import simulated_person
 from firmware_bridge.events import Reading, Treatment, in_order
-from firmware_bridge.files.tidy import write_tidy
+from firmware_bridge.files.tidy_writer import write_tidy
 from model_build.dataset import Person
 
 

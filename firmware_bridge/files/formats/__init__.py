@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from importlib import import_module
 from types import ModuleType
 
-# Each has `layout(header) -> Layout | None`.
-TABLES = ("tidy", "dexcom", "carelink", "libreview", "xdrip", "tidepool", "glooko", "research", "plain")
-# JSON. Each has `knows(record) -> bool` and `read(name, records, options) -> Ledger`.
-RECORDS = ("tidepool", "nightscout")
+# Each has `column_map(header) -> ColumnMap | None`.
+TABLES = ("tidy_csv", "clarity", "carelink", "libreview", "xdrip", "tidepool", "glooko", "research", "plain")
+# JSON. Each has `knows(record) -> bool` and `read(name, records, options) -> ParsedFile`.
+RECORDS = ("tidepool", "nightscout_json")
 
 
 def modules(names: tuple[str, ...]) -> Iterator[ModuleType]:

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from firmware_bridge.files.cells import number, words
-from firmware_bridge.files.layout import Header, Layout, Row, cell, columns
-from firmware_bridge.files.ledger import CALIBRATION, FINGER_STICK, GLUCOSE, NOT_GRAMS, UNKNOWN_INSULIN, Entry
+from firmware_bridge.files.column_map import ColumnMap, Header, TableRow, cell, columns
+from firmware_bridge.files.parsed_file import CALIBRATION, FINGER_STICK, GLUCOSE, NOT_GRAMS, UNKNOWN_INSULIN, DatedCell
 
 LEGACY_WIDTH = 39
 
 
-def layout(header: Header) -> Layout | None:
+def column_map(header: Header) -> ColumnMap | None:
     if len(header) < 5 or None in (header.find(r"\bisig\b|^bolus volume|^bwz "), header.find("^ind(ex|eks|ice)")):
         return None
 
@@ -34,7 +34,7 @@ def layout(header: Header) -> Layout | None:
         }
     )
 
-    def entries(at: datetime, row: Row) -> Iterator[Entry]:
+    def entries(at: datetime, row: TableRow) -> Iterator[DatedCell]:
         if "CLOSED_LOOP_AUTO_INSULIN" in row:
             yield at, "daily total", ""
             return
@@ -53,7 +53,7 @@ def layout(header: Header) -> Layout | None:
             yield at, "basal", rate[1]
 
     date, time = header.find("^date$"), header.find("^time$")
-    return Layout(
+    return ColumnMap(
         "Medtronic CareLink",
         (1, 2) if date is None or time is None else (date, time),
         entries,

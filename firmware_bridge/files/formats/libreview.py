@@ -4,15 +4,15 @@ import re
 from collections.abc import Iterator
 from datetime import datetime
 
-from firmware_bridge.files.cells import Damaged, number
-from firmware_bridge.files.layout import Header, Layout, Row, columns
-from firmware_bridge.files.ledger import FINGER_STICK, GLUCOSE, LONG_ACTING, NOT_GRAMS, SCAN, Entry
+from firmware_bridge.files.cells import DamagedRow, number
+from firmware_bridge.files.column_map import ColumnMap, Header, TableRow, columns
+from firmware_bridge.files.parsed_file import FINGER_STICK, GLUCOSE, LONG_ACTING, NOT_GRAMS, SCAN, DatedCell
 
 SKIPPED_TYPES = {1.0: SCAN, 2.0: FINGER_STICK, 3.0: "ketone test"}
 SERVINGS = "serving|portion|racion|porzion|porci|porti|porc"
 
 
-def layout(header: Header) -> Layout | None:
+def column_map(header: Header) -> ColumnMap | None:
     english = header.find("^historic glucose"), header.find("^record type"), header.find("timestamp|^time$")
     glucose = next((column for column in range(len(header)) if header.unit(column)), 0)
     if english[0] is not None and english[1] is not None and english[2] is not None:
@@ -30,10 +30,10 @@ def layout(header: Header) -> Layout | None:
         return None
     treatments = columns(meanings)
 
-    def entries(at: datetime, row: Row) -> Iterator[Entry]:
+    def entries(at: datetime, row: TableRow) -> Iterator[DatedCell]:
         record_type = number(row[kind])
         if record_type is None:
-            raise Damaged("not a record type", row[kind])
+            raise DamagedRow("not a record type", row[kind])
         if record_type == 0:
             yield at, GLUCOSE, row[glucose]
         elif record_type in SKIPPED_TYPES:
@@ -43,7 +43,7 @@ def layout(header: Header) -> Layout | None:
         yield from (entry for entry in found if not (in_grams and entry[1] == NOT_GRAMS))
 
     usual = "dmy" if english[0] is None else None
-    return Layout("LibreView", (time,), entries, header.unit(glucose), usual_order=usual, long_rows=True)  # type: ignore[arg-type]
+    return ColumnMap("LibreView", (time,), entries, header.unit(glucose), usual_order=usual, long_rows=True)  # type: ignore[arg-type]
 
 
 def _is_translated(header: Header, glucose: int) -> bool:

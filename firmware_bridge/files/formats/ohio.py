@@ -13,11 +13,11 @@ from defusedxml.expatreader import create_parser
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Treatment
-from firmware_bridge.files.cells import Damaged, number, quoted
+from firmware_bridge.files.cells import DamagedRow, number, quoted
+from firmware_bridge.files.containers import InputFile, Unrecognised
 from firmware_bridge.files.dates import Dates
-from firmware_bridge.files.documents import Document, Unrecognised
-from firmware_bridge.files.ledger import CALIBRATION, GLUCOSE, Entry, Ledger
-from firmware_bridge.files.limits import CHUNK, MOST_DEPTH, over_limit
+from firmware_bridge.files.parsed_file import CALIBRATION, GLUCOSE, DatedCell, ParsedFile
+from firmware_bridge.files.size_limits import CHUNK, MAX_DEPTH, over_limit
 from firmware_bridge.recording import ReadOptions
 
 SECTIONS = {  # its events' meaning, and the attribute with their amount
@@ -28,47 +28,47 @@ SECTIONS = {  # its events' meaning, and the attribute with their amount
     "basis_steps": ("steps", "value"),
 }
 SQUARE_STEP = timedelta(minutes=5)
-LONGEST_SQUARE = timedelta(hours=8)
+MAX_SQUARE = timedelta(hours=8)
 
 
-def read_ohio(document: Document, options: ReadOptions) -> Ledger:
-    patient = _Patient(Ledger(document.name, "OhioT1DM", "mgdl"))
-    with document.text() as text:
+def read_ohio(file: InputFile, options: ReadOptions) -> ParsedFile:
+    patient = _Patient(ParsedFile(file.name, "OhioT1DM", "mgdl"))
+    with file.text() as text:
         try:
             while chunk := text.read(CHUNK):
                 patient.parser.feed(chunk if patient.started else chunk.lstrip())
             patient.parser.close()
         except DefusedXmlException:
-            raise InputError(f"{document.name}: XML that defines entities is not read.") from None
+            raise InputError(f"{file.name}: XML that defines entities is not read.") from None
         except SAXParseException as error:
             problem = f"the XML breaks off ({error.getMessage()})"
             if not patient.started:
-                raise Unrecognised(f"{document.name}, line {error.getLineNumber()}: {problem}.") from None
-            patient.ledger.damaged(error.getLineNumber() or 0, f"{problem}, and all that follows is lost")
+                raise Unrecognised(f"{file.name}, line {error.getLineNumber()}: {problem}.") from None
+            patient.parsed.skip_damaged(error.getLineNumber() or 0, f"{problem}, and all that follows is lost")
     patient.lay_temporary_rates_over_basal()
-    patient.ledger.settle(options.unit)
-    return patient.ledger
+    patient.parsed.resolve_unit(options.unit)
+    return patient.parsed
 
 
 class _Patient(ContentHandler):
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, parsed: ParsedFile) -> None:
         super().__init__()
-        self.ledger, self.started = ledger, False
+        self.parsed, self.started = parsed, False
         self.parser = create_parser()
         self.parser.setContentHandler(self)
-        self._dates = Dates(ledger.name, list, given="dmy")
+        self._dates = Dates(parsed.name, list, given="dmy")
         self._path: list[str] = []
         self._temporary: list[tuple[datetime, datetime, float]] = []
 
     def startElement(self, name: str, attrs: AttributesImpl) -> None:
         if not self.started and name != "patient":
-            raise Unrecognised(f"{self.ledger.name}: XML that begins with {quoted(name)} is no OhioT1DM file.")
+            raise Unrecognised(f"{self.parsed.name}: XML that begins with {quoted(name)} is no OhioT1DM file.")
         self.started = True
         self._path.append(name)
-        if len(self._path) > MOST_DEPTH:
-            raise over_limit(self.ledger.name, f"{MOST_DEPTH} levels of nesting")
+        if len(self._path) > MAX_DEPTH:
+            raise over_limit(self.parsed.name, f"{MAX_DEPTH} levels of nesting")
         if name == "event":
-            self.ledger.take(self.parser.getLineNumber() or 0, self._entries(self._path[-2], attrs))
+            self.parsed.add_row(self.parser.getLineNumber() or 0, self._entries(self._path[-2], attrs))
 
     def endElement(self, name: str) -> None:
         self._path.pop()
@@ -76,7 +76,7 @@ class _Patient(ContentHandler):
     def _time(self, stamp: str | None) -> datetime:
         return self._dates.read(stamp or "").replace(tzinfo=None)
 
-    def _entries(self, section: str, event: AttributesImpl) -> Iterator[Entry]:
+    def _entries(self, section: str, event: AttributesImpl) -> Iterator[DatedCell]:
         if section in SECTIONS:
             meaning, attribute = SECTIONS[section]
             yield self._time(event.get("ts")), meaning, event.get(attribute, "")
@@ -85,12 +85,12 @@ class _Patient(ContentHandler):
             end = self._time(event.get("ts_end")) if event.get("ts_end", "").strip() else begin
             text = event.get("dose" if section == "bolus" else "value", "")
             if (amount := number(text)) is None:
-                raise Damaged("not an amount of insulin", text)
+                raise DamagedRow("not an amount of insulin", text)
             if section == "temp_basal":
                 self._temporary.append((begin, end, amount))
                 yield begin, "basal", text
                 return
-            square = event.get("type", "").startswith("square") and begin < end <= begin + LONGEST_SQUARE
+            square = event.get("type", "").startswith("square") and begin < end <= begin + MAX_SQUARE
             parts = math.ceil((end - begin) / SQUARE_STEP) if square else 1
             yield from ((begin + part * SQUARE_STEP, "bolus", str(amount / parts)) for part in range(parts))
 
@@ -103,10 +103,10 @@ class _Patient(ContentHandler):
         def is_overridden(time: datetime) -> bool:
             return (index := bisect_right(begins, time)) > 0 and time < spans[index - 1][1]
 
-        rates = {e: None for _, e in self.ledger.others if isinstance(e, Treatment) and e.kind == "basal"}
+        rates = {e: None for _, e in self.parsed.others if isinstance(e, Treatment) and e.kind == "basal"}
         scheduled = sorted((e for e in rates if (e.time, e.amount) not in own), key=lambda rate: rate.time)
         waiting = {rate for rate in scheduled if is_overridden(rate.time)}
-        self.ledger.others = [(line, event) for line, event in self.ledger.others if event not in waiting]
+        self.parsed.others = [(line, event) for line, event in self.parsed.others if event not in waiting]
         for _, end, _ in spans:
             if (index := bisect_right(scheduled, end, key=lambda rate: rate.time)) and not is_overridden(end):
-                self.ledger.others.append((0, Treatment(end, "basal", scheduled[index - 1].amount)))
+                self.parsed.others.append((0, Treatment(end, "basal", scheduled[index - 1].amount)))

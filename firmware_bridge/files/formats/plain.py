@@ -6,15 +6,15 @@ from datetime import datetime
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.files.cells import LONG_INSULIN, RAPID_INSULIN, with_unit, words
-from firmware_bridge.files.layout import Entries, Header, Layout, Row, cell, columns
-from firmware_bridge.files.ledger import (
+from firmware_bridge.files.column_map import ColumnMap, Header, RowReader, TableRow, cell, columns
+from firmware_bridge.files.parsed_file import (
     FINGER_STICK,
     GLUCOSE,
     LONG_ACTING,
     NOT_GRAMS,
     SCAN,
     UNKNOWN_INSULIN,
-    Entry,
+    DatedCell,
     insulin_meaning,
 )
 
@@ -48,7 +48,7 @@ BASAL_RATE = r"basal.*( h(r|our)?$|rate)"
 SERVINGS = r"serving|portion|exchange|\b[bk]e$"
 
 
-def layout(header: Header) -> Layout | None:
+def column_map(header: Header) -> ColumnMap | None:
     time = _time_columns(header)
     glucose = header.find(*GLUCOSE_NAMES, but=f"{NOT_GLUCOSE}|{METER}|{SCANNED}")
     carbs = r"carb|^(cho|kh)\b|kohlenhydrat|glucides|koolhydra"
@@ -73,7 +73,7 @@ def layout(header: Header) -> Layout | None:
     if (person := header.find(r"^(subject|patient|participant|person|user|pt) ?(id)?$")) is not None:
         entries = _only_one_person(entries, person, header.file_name)
     utc = any(re.search(r"\b(utc|gmt)\b(?!\s*[-+])", header.cells[c].lower().replace("_", " ")) for c in time)
-    return Layout("plain table", time, entries, header.unit(glucose), utc=utc, twin_s=0)
+    return ColumnMap("plain table", time, entries, header.unit(glucose), utc=utc, twin_s=0)
 
 
 def _time_columns(header: Header) -> tuple[int, ...]:
@@ -87,7 +87,7 @@ def _time_columns(header: Header) -> tuple[int, ...]:
     return (*found, half_day) if found and half_day is not None else tuple(found)
 
 
-def _as_each_row_says(entries: Entries, header: Header, glucose: int | None) -> Entries:
+def _as_each_row_says(entries: RowReader, header: Header, glucose: int | None) -> RowReader:
     """Other columns may say where a row's value came from, in which unit it is, or which insulin was taken."""
     kind = header.find(r"^((event|record|reading|measurement|data) )?(type|kind)$|^(category|parameter)$")
     source, event, unit, insulin = map(
@@ -97,7 +97,7 @@ def _as_each_row_says(entries: Entries, header: Header, glucose: int | None) -> 
         return entries
     may_be_anything = glucose is not None and re.search(BARE_VALUE, header.names[glucose])
 
-    def glucose_meaning(row: Row) -> str:
+    def glucose_meaning(row: TableRow) -> str:
         what = words(cell(row, kind))
         origin = f"{what} {words(cell(row, source))} {words(cell(row, event))}"
         if re.search(METER, origin):
@@ -109,7 +109,7 @@ def _as_each_row_says(entries: Entries, header: Header, glucose: int | None) -> 
             return "other value"
         return GLUCOSE
 
-    def row_entries(at: datetime, row: Row) -> Iterator[Entry]:
+    def row_entries(at: datetime, row: TableRow) -> Iterator[DatedCell]:
         for time, meaning, text in entries(at, row):
             if meaning == GLUCOSE:
                 yield time, glucose_meaning(row), with_unit(text, cell(row, unit))
@@ -122,10 +122,10 @@ def _as_each_row_says(entries: Entries, header: Header, glucose: int | None) -> 
     return row_entries
 
 
-def _only_one_person(entries: Entries, person: int, name: str) -> Entries:
+def _only_one_person(entries: RowReader, person: int, name: str) -> RowReader:
     people: set[str] = set()
 
-    def own_entries(at: datetime, row: Row) -> Iterator[Entry]:
+    def own_entries(at: datetime, row: TableRow) -> Iterator[DatedCell]:
         people.update(filter(None, [row[person]]))
         if len(people) > 1:
             raise InputError(f"{name}: column {person + 1} names several people. Save a file for each.")

@@ -5,10 +5,18 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime, timedelta, timezone
 from typing import Any
 
-from firmware_bridge.files.cells import Damaged, number, with_unit
+from firmware_bridge.files.cells import DamagedRow, number, with_unit
+from firmware_bridge.files.column_map import ColumnMap, Header, TableRow
 from firmware_bridge.files.dates import Dates
-from firmware_bridge.files.layout import Header, Layout, Row
-from firmware_bridge.files.ledger import FINGER_STICK, GLUCOSE, LONG_ACTING, NOT_GRAMS, UNKNOWN_INSULIN, Entry, Ledger
+from firmware_bridge.files.parsed_file import (
+    FINGER_STICK,
+    GLUCOSE,
+    LONG_ACTING,
+    NOT_GRAMS,
+    UNKNOWN_INSULIN,
+    DatedCell,
+    ParsedFile,
+)
 from firmware_bridge.recording import ReadOptions
 
 FORMAT = "Tidepool"
@@ -34,36 +42,36 @@ def knows(record: Mapping[str, Any]) -> bool:
     return "time" in record and (str(record.get("type")).partition(".")[0] in TYPES or "uploadId" in record)
 
 
-def read(name: str, records: Iterable[tuple[int, Any]], options: ReadOptions) -> Ledger:
-    ledger, dates = Ledger(name, FORMAT), Dates(name, list)
+def read(name: str, records: Iterable[tuple[int, Any]], options: ReadOptions) -> ParsedFile:
+    parsed, dates = ParsedFile(name, FORMAT), Dates(name, list)
 
-    def entries(record: Any) -> Iterator[Entry]:
+    def entries(record: Any) -> Iterator[DatedCell]:
         if not isinstance(record, dict):
-            raise Damaged("not a whole record")
+            raise DamagedRow("not a whole record")
         if "exportError" in record:
-            raise Damaged("Tidepool could not finish this export")
+            raise DamagedRow("Tidepool could not finish this export")
         time = dates.read(str(record.get("time")))
         yield from _entries(time if time.tzinfo else time.replace(tzinfo=UTC), record)
 
     for line, record in records:
-        ledger.take(line, entries(record))
-    ledger.settle(options.unit)
-    return ledger
+        parsed.add_row(line, entries(record))
+    parsed.resolve_unit(options.unit)
+    return parsed
 
 
-def layout(header: Header) -> Layout | None:
+def column_map(header: Header) -> ColumnMap | None:
     time = header.find("^zulu time$", "^time$")
     fields = {key: column for key, name in FIELDS.items() if (column := header.find(name)) is not None}
     if time is None or "type" not in fields or header.find("^zulu time$|^upload id$|^timezone offset$") is None:
         return None
 
-    def entries(at: datetime, row: Row) -> Iterator[Entry]:
+    def entries(at: datetime, row: TableRow) -> Iterator[DatedCell]:
         return _entries(at, {key: row[column] for key, column in fields.items() if row[column]})
 
-    return Layout(FORMAT, (time,), entries, utc=True)
+    return ColumnMap(FORMAT, (time,), entries, utc=True)
 
 
-def _entries(time: datetime, record: Mapping[str, Any]) -> Iterator[Entry]:
+def _entries(time: datetime, record: Mapping[str, Any]) -> Iterator[DatedCell]:
     if (offset := number(str(record.get("timezoneOffset")))) and abs(offset) < 24 * 60:
         time = time.astimezone(timezone(timedelta(minutes=round(offset))))
     time = time.replace(microsecond=0)

@@ -5,11 +5,11 @@ from datetime import UTC, datetime
 
 from firmware_bridge.dexcom_codes import FIRST_LOW, LOW, Xdrip38Rule
 from firmware_bridge.files.cells import number
-from firmware_bridge.files.layout import Header, Layout, Row, cell, columns
-from firmware_bridge.files.ledger import CALIBRATION, ERROR_CODE, GLUCOSE, LONG_ACTING, Entry, insulin_meaning
+from firmware_bridge.files.column_map import ColumnMap, Header, TableRow, cell, columns
+from firmware_bridge.files.parsed_file import CALIBRATION, ERROR_CODE, GLUCOSE, LONG_ACTING, DatedCell, insulin_meaning
 
 
-def layout(header: Header) -> Layout | None:
+def column_map(header: Header) -> ColumnMap | None:
     day, time, glucose = map(header.find, ("^day$", "^time$", "^udt cgms$"))
     if day is None or time is None or glucose is None:
         return None
@@ -17,7 +17,7 @@ def layout(header: Header) -> Layout | None:
     plain = columns({header.find("^bg level$"): CALIBRATION, header.find("^ch gr$"): "carbs"})
     rule_for_38 = Xdrip38Rule()
 
-    def reading(at: datetime, text: str) -> Entry:
+    def reading(at: datetime, text: str) -> DatedCell:
         value = number(text)
         if value is None:
             return at, GLUCOSE, text
@@ -26,7 +26,7 @@ def layout(header: Header) -> Layout | None:
             return at, ERROR_CODE, text
         return at, GLUCOSE, "LOW" if value <= LOW else text
 
-    def entries(at: datetime, row: Row) -> Iterator[Entry]:
+    def entries(at: datetime, row: TableRow) -> Iterator[DatedCell]:
         if row[glucose]:
             yield reading(at, row[glucose])
         yield from plain(at, row)
@@ -34,4 +34,4 @@ def layout(header: Header) -> Layout | None:
             note = "" if remark is None else " ".join(row[remark:])
             yield at, LONG_ACTING if insulin_meaning(note) == LONG_ACTING else "bolus", dose
 
-    return Layout("xDrip+", (day, time), entries, "mgdl", usual_order="dmy", long_rows=True)
+    return ColumnMap("xDrip+", (day, time), entries, "mgdl", usual_order="dmy", long_rows=True)

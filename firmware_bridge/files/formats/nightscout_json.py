@@ -6,7 +6,7 @@ from typing import Any
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Calibration, Reading, SensorError
-from firmware_bridge.files.ledger import CALIBRATION, ERROR_CODE, Ledger
+from firmware_bridge.files.parsed_file import CALIBRATION, ERROR_CODE, ParsedFile
 from firmware_bridge.nightscout.record_parser import DAMAGED, MMOL, instant_of, parse_records
 from firmware_bridge.recording import ReadOptions
 
@@ -17,34 +17,34 @@ def knows(record: Mapping[str, Any]) -> bool:
     return not record.keys().isdisjoint(("sgv", "mbg", "eventType", "created_at")) or record.get("type") == "cal"
 
 
-def read(name: str, records: Iterable[tuple[int, Any]], options: ReadOptions) -> Ledger:
-    ledger, lines, kept = Ledger(name, "Nightscout"), [], []
+def read(name: str, records: Iterable[tuple[int, Any]], options: ReadOptions) -> ParsedFile:
+    parsed, lines, kept = ParsedFile(name, "Nightscout"), [], []
     for line, record in records:
         if isinstance(record, dict):
             lines.append(line)
             kept.append(_slim(record))
         else:
-            ledger.damaged(line, "not a whole record")
-    parsed = parse_records(kept)
-    for position, reason in parsed.skipped:
+            parsed.skip_damaged(line, "not a whole record")
+    result = parse_records(kept)
+    for position, reason in result.skipped:
         if reason in (DAMAGED, MMOL):
-            ledger.damaged(lines[position], f"{reason} in record {position + 1}")
+            parsed.skip_damaged(lines[position], f"{reason} in record {position + 1}")
         else:
-            ledger.skipped[reason] += 1
-    for event in parsed.events:
+            parsed.skipped[reason] += 1
+    for event in result.events:
         if isinstance(event, Reading):
-            ledger.readings.append(event)
-            ledger.unit = "mgdl"
+            parsed.readings.append(event)
+            parsed.unit = "mgdl"
         elif isinstance(event, SensorError):
-            ledger.skipped[ERROR_CODE] += 1
+            parsed.skipped[ERROR_CODE] += 1
         else:
-            ledger.skipped[CALIBRATION] += isinstance(event, Calibration)
-            ledger.others.append((0, event))
-    if not ledger.readings and any(reason == MMOL for _, reason in parsed.skipped):
+            parsed.skipped[CALIBRATION] += isinstance(event, Calibration)
+            parsed.others.append((0, event))
+    if not parsed.readings and any(reason == MMOL for _, reason in result.skipped):
         raise InputError(
             f"{name}: its sgv values look like mmol/L, but Nightscout's are mg/dL. Mend the uploader's unit."
         )
-    return ledger
+    return parsed
 
 
 def _slim(record: dict[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.files.tidy import write_tidy
+from firmware_bridge.files.tidy_writer import write_tidy
 from tests.files.making import points, series, tidy, treatments, values
 
 HOUR = timedelta(hours=1)

@@ -6,7 +6,7 @@ from math import fsum
 from typing import Any
 
 from firmware_bridge.events import Reading, Treatment, TreatmentKind
-from firmware_bridge.files.ledger import UNKNOWN_INSULIN
+from firmware_bridge.files.parsed_file import UNKNOWN_INSULIN
 from firmware_bridge.recording import Recording
 from firmware_bridge.units import UNIT_LABELS
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from firmware_bridge.files.cells import beyond_range, number, words
-from firmware_bridge.files.layout import Header, Layout, Row, cell
-from firmware_bridge.files.ledger import CALIBRATION, FINGER_STICK, GLUCOSE, REPEATED, Entry, insulin_meaning
+from firmware_bridge.files.column_map import ColumnMap, Header, TableRow, cell
+from firmware_bridge.files.parsed_file import CALIBRATION, FINGER_STICK, GLUCOSE, REPEATED, DatedCell, insulin_meaning
 
 COLUMNS = {  # the English name, and the place
     "^event type": 2,
@@ -20,7 +20,7 @@ COLUMNS = {  # the English name, and the place
 ALERT = "al[ea]r|warn"
 
 
-def layout(header: Header) -> Layout | None:
+def column_map(header: Header) -> ColumnMap | None:
     if None not in map(header.find, ("^event type", "^event subtype", "^glucose value")):
         time = header.find("^timestamp")
         kind, subtype, device, glucose, insulin, carbs, clock = map(header.find, COLUMNS)
@@ -36,7 +36,7 @@ def layout(header: Header) -> Layout | None:
     sent: dict[tuple[str, str], tuple[datetime, str]] = {}
     previous_mgdl = 0.0
 
-    def reading(at: datetime, row: Row, value: str) -> Entry:
+    def reading(at: datetime, row: TableRow, value: str) -> DatedCell:
         nonlocal previous_mgdl
         if measured := number(value):
             previous_mgdl = measured * (18 if header.unit(glucose) == "mmol" else 1)
@@ -50,7 +50,7 @@ def layout(header: Header) -> Layout | None:
                 return at, REPEATED, value
         return at, GLUCOSE, value
 
-    def entries(at: datetime, row: Row) -> Iterator[Entry]:
+    def entries(at: datetime, row: TableRow) -> Iterator[DatedCell]:
         event, detail = words(cell(row, kind)), cell(row, subtype)
         # A tool that makes the column numeric blanks its Low and High, which the subtype still tells.
         if value := cell(row, glucose) or (detail if event == "egv" and beyond_range(detail) else ""):
@@ -65,7 +65,9 @@ def layout(header: Header) -> Layout | None:
         if grams := cell(row, carbs):
             yield at, "carbs", grams
 
-    def is_metadata(row: Row) -> bool:
+    def is_metadata(row: TableRow) -> bool:
         return not cell(row, time) and bool(cell(row, kind)) and cell(row, kind) != "EGV"
 
-    return Layout("Dexcom Clarity", (time,), entries, header.unit(glucose), is_metadata=is_metadata, sensor_clock=clock)
+    return ColumnMap(
+        "Dexcom Clarity", (time,), entries, header.unit(glucose), is_metadata=is_metadata, sensor_clock=clock
+    )

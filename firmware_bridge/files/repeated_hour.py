@@ -14,12 +14,12 @@ from itertools import accumulate, islice, pairwise
 from typing import NamedTuple, TypeVar
 
 from firmware_bridge.events import Event, Reading
-from firmware_bridge.files.ledger import Ledger
+from firmware_bridge.files.parsed_file import ParsedFile
 
 HOUR = timedelta(hours=1)
 MINUTE = timedelta(minutes=1)
-MOST_STEP = 14 * HOUR  # a long flight west
-SLOWEST_SPACING = 17 * MINUTE
+MAX_STEP = 14 * HOUR  # a long flight west
+MAX_SPACING = 17 * MINUTE
 DRIFT_S = 120
 
 AnyEvent = TypeVar("AnyEvent", bound=Event)
@@ -27,7 +27,7 @@ End = Reading | None  # of a trace, which may have no reading yet
 Pass = frozenset[Reading]
 
 
-class SetBack(NamedTuple):
+class ClockChange(NamedTuple):
     since: datetime  # the second pass begins, by the clock's new setting
     step: timedelta
 
@@ -37,29 +37,29 @@ class SetBack(NamedTuple):
         return self.since + self.step
 
 
-def mark_second_pass(ledger: Ledger) -> list[SetBack]:
+def mark_second_pass(parsed: ParsedFile) -> list[ClockChange]:
     """Sets `fold` on the times of the second pass, as `zoneinfo` would."""
-    readings, lines = ledger.readings, ledger.reading_lines
+    readings, lines = parsed.readings, parsed.reading_lines
     if len(readings) < 2 or any(reading.time.tzinfo for reading in readings):
         return []
     forwards = sum((a.time < b.time) - (a.time > b.time) for a, b in pairwise(readings))
     if forwards < 0:
         readings.reverse()
         lines.reverse()
-    found = list(_by_sensor_clock(ledger)) or list(_by_order(readings))
+    found = list(_by_sensor_clock(parsed)) or list(_by_order(readings))
     turns = {back: lines[index] for back, index in found}
-    for position, (line, event) in enumerate(ledger.others if turns else ()):
+    for position, (line, event) in enumerate(parsed.others if turns else ()):
         for back, turn in turns.items():
             repeated = event.time.tzinfo is None and back.since <= event.time < back.until
             if repeated and (line <= turn if forwards < 0 else line >= turn):
-                ledger.others[position] = line, _folded(event)
+                parsed.others[position] = line, _folded(event)
     return [*turns, *_by_weave(readings)]
 
 
-def shifted(events: Iterable[AnyEvent], set_backs: Iterable[SetBack]) -> Iterator[AnyEvent]:
+def shifted(events: Iterable[AnyEvent], changes: Iterable[ClockChange]) -> Iterator[AnyEvent]:
     """Gives each event the sum of the steps before it. Several files may have seen one step."""
-    steps: list[SetBack] = []
-    for back in sorted(set_backs):
+    steps: list[ClockChange] = []
+    for back in sorted(changes):
         if not steps or back.since >= steps[-1].until:
             steps.append(back)
     starts, ends = [back.since for back in steps], [back.until for back in steps]
@@ -77,10 +77,10 @@ def _folded(event: AnyEvent) -> AnyEvent:
     return replace(event, time=event.time.replace(fold=1))
 
 
-def _by_sensor_clock(ledger: Ledger) -> Iterator[tuple[SetBack, int]]:
+def _by_sensor_clock(parsed: ParsedFile) -> Iterator[tuple[ClockChange, int]]:
     """The wall clock's lead over the sensor's drops by whole half hours. A new sensor makes it rise."""
-    readings, counts = ledger.readings, ledger.sensor_clock_s
-    leads = [(i, readings[i].instant - counts[line]) for i, line in enumerate(ledger.reading_lines) if line in counts]
+    readings, counts = parsed.readings, parsed.sensor_clock_s
+    leads = [(i, readings[i].instant - counts[line]) for i, line in enumerate(parsed.reading_lines) if line in counts]
     lead, back = -math.inf, None
     for position, (index, own) in enumerate(leads):
         reading, drop = readings[index], lead - own
@@ -89,15 +89,15 @@ def _by_sensor_clock(ledger: Ledger) -> Iterator[tuple[SetBack, int]]:
                 readings[index] = _folded(reading)
             continue
         lead = own
-        if 1800 - DRIFT_S < drop < MOST_STEP.total_seconds() and abs(math.remainder(drop, 1800)) < DRIFT_S:
+        if 1800 - DRIFT_S < drop < MAX_STEP.total_seconds() and abs(math.remainder(drop, 1800)) < DRIFT_S:
             following = [abs(later - own) < DRIFT_S for _, later in leads[position + 1 : position + 4]]
             if any(following) or len(following) < 3:  # or else it is one wrong count
-                back = SetBack(reading.time, round(drop / 1800) * HOUR / 2)
+                back = ClockChange(reading.time, round(drop / 1800) * HOUR / 2)
                 readings[index] = _folded(reading)
                 yield back, index
 
 
-def _by_order(readings: list[Reading]) -> Iterator[tuple[SetBack, int]]:
+def _by_order(readings: list[Reading]) -> Iterator[tuple[ClockChange, int]]:
     run: list[Reading] = []  # the latest rows, as far back as they rise in time
     back = None
     for index, new in enumerate(readings):
@@ -105,7 +105,7 @@ def _by_order(readings: list[Reading]) -> Iterator[tuple[SetBack, int]]:
             if run[bisect_left(run, new.time, key=_time)] == new:
                 continue
             step = _step_back(run, new, readings[index + 1] if index + 1 < len(readings) else None)
-            run, back = [], SetBack(new.time, step) if step else None
+            run, back = [], ClockChange(new.time, step) if step else None
             if back:
                 yield back, index
         if back and new.time < back.until:
@@ -116,10 +116,10 @@ def _by_order(readings: list[Reading]) -> Iterator[tuple[SetBack, int]]:
 def _step_back(run: list[Reading], new: Reading, following: Reading | None) -> timedelta | None:
     """None for a row that is merely late or shuffled: that fills a hole, where a second pass covers old ground."""
     fall = run[-1].time - new.time
-    if len(run) < 3 or not 20 * MINUTE < fall < MOST_STEP:
+    if len(run) < 3 or not 20 * MINUTE < fall < MAX_STEP:
         return None
     spacing = _spacing(map(_time, run[-13:]))
-    if not spacing or spacing > SLOWEST_SPACING or 6 * MINUTE < spacing < 13 * MINUTE:
+    if not spacing or spacing > MAX_SPACING or 6 * MINUTE < spacing < 13 * MINUTE:
         return None
     if following and following.time > run[-1].time:
         return None  # one stray row, after which the file goes on as before
@@ -132,7 +132,7 @@ def _step_back(run: list[Reading], new: Reading, following: Reading | None) -> t
     return step if covered else None
 
 
-def _by_weave(readings: list[Reading]) -> Iterator[SetBack]:
+def _by_weave(readings: list[Reading]) -> Iterator[ClockChange]:
     """An hour with twice the readings of those around it. It may begin at any minute, since pumps are set by hand."""
     counts = Counter(reading.time.toordinal() * 24 + reading.time.hour for reading in readings if not reading.time.fold)
     calm = {hour: max(hour - 2, hour + 2, key=counts.__getitem__) for hour in counts}
@@ -154,7 +154,7 @@ def _by_weave(readings: list[Reading]) -> Iterator[SetBack]:
             for index in around:
                 if readings[index] in second:
                     readings[index] = _folded(readings[index])
-            yield SetBack(since, HOUR)
+            yield ClockChange(since, HOUR)
 
 
 def _start_of(hour: int) -> datetime:

@@ -10,26 +10,26 @@ from datetime import date, datetime, time, timedelta
 from typing import Any
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.files.documents import Document
-from firmware_bridge.files.layout import Row
-from firmware_bridge.files.limits import MOST_ROWS, over_limit
+from firmware_bridge.files.column_map import TableRow
+from firmware_bridge.files.containers import InputFile
+from firmware_bridge.files.size_limits import MAX_ROWS, over_limit
 from firmware_bridge.text import printable
 
 SEPARATORS = ",;\t|"
-MOST_LINES_IN_A_CELL = 50
+MAX_LINES_IN_A_CELL = 50
 
-Rows = Generator[tuple[int, Row | None], None, None]  # None for a row that is cut off
+NumberedRows = Generator[tuple[int, TableRow | None], None, None]  # None for a row that is cut off
 
 
-def text_rows(document: Document, separator: str) -> Rows:
+def text_rows(file: InputFile, separator: str) -> NumberedRows:
     """A quote that never closes costs its own line, not the rest of the file."""
-    with document.text() as text:
+    with file.text() as text:
         ahead: deque[str] = deque()
         number, width = 0, 0
         while line := ahead.popleft() if ahead else text.readline():
             number += 1
             if '"' not in line:
-                row: Row | None = [cell.strip() for cell in line.split(separator)]
+                row: TableRow | None = [cell.strip() for cell in line.split(separator)]
                 taken = 0
             else:
                 row, taken = _quoted_row(line, ahead, text.readline, separator)
@@ -41,12 +41,12 @@ def text_rows(document: Document, separator: str) -> Rows:
             number += taken
 
 
-def _quoted_row(line: str, ahead: deque[str], read: Callable[[], str], separator: str) -> tuple[Row | None, int]:
+def _quoted_row(line: str, ahead: deque[str], read: Callable[[], str], separator: str) -> tuple[TableRow | None, int]:
     """The row that starts at `line`, and how many more lines it took from `ahead`."""
 
     def lines() -> Iterator[str]:
         yield line
-        for index in range(MOST_LINES_IN_A_CELL):
+        for index in range(MAX_LINES_IN_A_CELL):
             if index == len(ahead):
                 ahead.append(read())
             yield ahead[index]
@@ -63,17 +63,17 @@ def _quoted_row(line: str, ahead: deque[str], read: Callable[[], str], separator
 
 
 @contextmanager
-def worksheets(document: Document) -> Iterator[dict[str, Callable[[], Rows]]]:
+def worksheets(file: InputFile) -> Iterator[dict[str, Callable[[], NumberedRows]]]:
     """Each sheet by name, with a way to read it from the top."""
     from openpyxl import load_workbook
 
-    with document.open() as stream, warnings.catch_warnings():
+    with file.open() as stream, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-        with _workbook_errors(document.name):
+        with _workbook_errors(file.name):
             book = load_workbook(stream, read_only=True, data_only=True, keep_links=False)
         try:
             yield {
-                printable(sheet.title): lambda sheet=sheet: _sheet_rows(document.name, sheet)  # type: ignore[misc]
+                printable(sheet.title): lambda sheet=sheet: _sheet_rows(file.name, sheet)  # type: ignore[misc]
                 for sheet in book.worksheets
             }
         finally:
@@ -91,13 +91,13 @@ def _workbook_errors(name: str) -> Iterator[None]:
         raise InputError(f"{name}: the workbook is damaged ({cause}).") from None
 
 
-def _sheet_rows(name: str, sheet: Any) -> Rows:
+def _sheet_rows(name: str, sheet: Any) -> NumberedRows:
     sheet.reset_dimensions()  # streamed workbooks state none, or wrong ones
     values: Iterable[tuple[object, ...]] = sheet.iter_rows(values_only=True)
     with _workbook_errors(name):
         for number, cells in enumerate(values, 1):
-            if number > MOST_ROWS:
-                raise over_limit(name, f"{MOST_ROWS:,} lines or records")
+            if number > MAX_ROWS:
+                raise over_limit(name, f"{MAX_ROWS:,} lines or records")
             if any(row := [_text(value) for value in cells]):
                 yield number, row
 

@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime, time, timedelta, timezone
 import pytest
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.files.tidy import write_tidy
+from firmware_bridge.files.tidy_writer import write_tidy
 from tests.files.making import START, points, series, tidy, treatments, values, workbook
 
 STAMPS = [
