@@ -9,6 +9,7 @@ from pathlib import Path
 from urllib.parse import parse_qs, unquote, urlencode, urlsplit
 
 from firmware_bridge.errors import InputError
+from firmware_bridge.text import decode
 
 SECRET_VARIABLE = "EDGEPRED_SECRET"
 MOST_SECRET_BYTES = 4096
@@ -81,8 +82,7 @@ def read_secret(path: Path | None) -> str:
             data = file.read(MOST_SECRET_BYTES + 1)
     except OSError as error:  # the name is not repeated: people give the secret itself here by mistake
         raise InputError(f"the secret file cannot be read: {error.strerror}. Check --secret-file.") from None
-    encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    secret = data.decode(encoding, "replace").strip()
+    secret = decode(data).strip()
     if not secret or not secret.isprintable() or len(data) > MOST_SECRET_BYTES:
         raise InputError(f"{path}: a secret file holds one line, the secret or access token alone.")
     return secret
