@@ -19,7 +19,7 @@ SILENT_MIN = 2 * INTERVAL_MIN + 1
 class BleSource(Source):
     """The sensor at `address`, or without one the paired sensor that is in range."""
 
-    usage = "ble[:ADDRESS]"
+    usage = "ble, ble:ADDRESS"
     help = "A paired Bluetooth sensor that offers the standard glucose service."
 
     def __init__(self, address: str | None) -> None:

@@ -21,7 +21,7 @@ MOST_BURST_S, MOST_BURST_EVENTS = 10, 20_000
 
 
 class SerialSource(Source):
-    usage = "serial[:PORT]"
+    usage = "serial, serial:PORT"
     help = "A Dexcom G4, G5 or G6 receiver on USB, or a sensor that speaks the line protocol."
 
     def __init__(self, path: str | None, poll_s: float = 5) -> None:
