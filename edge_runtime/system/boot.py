@@ -9,7 +9,7 @@ from edge_runtime.atomic_write import write_whole
 from edge_runtime.receiver.settings import Settings, load_settings
 from edge_runtime.web.address import Address
 from firmware_bridge.errors import InputError
-from firmware_bridge.nightscout.site import read_secret
+from firmware_bridge.network.secret import read_secret
 from firmware_bridge.registry import open_source
 from firmware_bridge.source import Source
 

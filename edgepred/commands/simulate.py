@@ -48,9 +48,14 @@ def simulate(
     events = read(files, options).events if files else simulated_person(DEMO_DAYS)
     so_far = RealTimePlayer(events, past * 3600).so_far
     if device == "nightscout":
-        from firmware_bridge.nightscout.simulator import serve
+        from firmware_bridge.network.loopback import serve_on_loopback
+        from firmware_bridge.nightscout.simulator import SimulatedNightscout
 
-        asyncio.run(_until_stopped(serve(so_far, XDRIP_PORT if port is None else port)))
+        asyncio.run(
+            _until_stopped(
+                serve_on_loopback(SimulatedNightscout(so_far).routes(), XDRIP_PORT if port is None else port)
+            )
+        )
     else:
         asyncio.run(_until_stopped(_serial_port(device, so_far, link)))
 

@@ -1,19 +1,16 @@
 """Where a Nightscout-style service is, what may be asked of it, and the secret that opens it."""
 
 import hashlib
-import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from urllib.parse import parse_qs, unquote, urlencode, urlsplit
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.text import decode
+from firmware_bridge.network.secret import SECRET_VARIABLE
 
-SECRET_VARIABLE = "EDGEPRED_SECRET"
-MOST_SECRET_BYTES = 4096
-ENTRIES, TREATMENTS = "/api/v1/entries/sgv.json", "/api/v1/treatments.json"
+ENTRIES = "/api/v1/entries/sgv.json"
+TREATMENTS = "/api/v1/treatments.json"
 BARE_TREATMENTS = "/api/v1/treatments"  # as Juggluco documents it; xDrip+ has only the other
 
 # A GET is not harmless in itself: xDrip+ has parameters and paths that store data or snooze its alarms.
@@ -58,7 +55,7 @@ def site_at(address: str, secret: str = "") -> Site:
         host = parts.netloc.rpartition("@")[2]
         # An @ further on means that a secret holds / ? or #, and what passes for the host is a piece of it.
         usable = parts.hostname and parts.port != 0 and address.count("@") == parts.netloc.count("@")
-    except ValueError:
+    except ValueError:  # its text would quote the address
         usable = False
     if not usable or not re.fullmatch(r"[\w.:%\[\]-]+", host):
         raise InputError(
@@ -71,18 +68,3 @@ def site_at(address: str, secret: str = "") -> Site:
     pasted = unquote(parts.password or parts.username or "")
     token = parse_qs(parts.query).get("token", [""])[0]
     return Site(f"{parts.scheme}://{host}", prefix, secret or pasted, token, bool(pasted or token))
-
-
-def read_secret(path: Path | None) -> str:
-    """From the file if one is named, else from the environment. Empty for an open site."""
-    if path is None:
-        return os.environ.get(SECRET_VARIABLE, "").strip()
-    try:
-        with Path(path).open("rb") as file:
-            data = file.read(MOST_SECRET_BYTES + 1)
-    except OSError as error:  # the name is not repeated: people give the secret itself here by mistake
-        raise InputError(f"the secret file cannot be read: {error.strerror}. Check --secret-file.") from None
-    secret = decode(data).strip()
-    if not secret or not secret.isprintable() or len(data) > MOST_SECRET_BYTES:
-        raise InputError(f"{path}: a secret file holds one line, the secret or access token alone.")
-    return secret

@@ -11,9 +11,11 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
 from firmware_bridge.events import Notice, Reading
+from firmware_bridge.network.schedule import Pace
 from firmware_bridge.nightscout.record_parser import instant_of, to_instant
 
 PATIENCE_S = 60
+QUICK = Pace(requests_per_day=1e9, min_pause_s=0, idle_pause_s=0.01, max_pause_s=0.01)
 
 
 def now():

@@ -1,6 +1,8 @@
 import asyncio
 import gzip
 import hashlib
+import ssl
+import subprocess
 import time
 from datetime import timedelta
 
@@ -9,12 +11,26 @@ import pytest
 
 from firmware_bridge.errors import InputError, LinkError
 from firmware_bridge.events import Retraction, Treatment
+from firmware_bridge.network.secret import read_secret
 from firmware_bridge.nightscout import client
 from firmware_bridge.nightscout import source as link
-from firmware_bridge.nightscout.site import ENTRIES, TREATMENTS, read_secret, site_at
+from firmware_bridge.nightscout.site import ENTRIES, TREATMENTS, site_at
 from firmware_bridge.nightscout.source import NightscoutSource
 from firmware_bridge.registry import open_source
-from tests.links.rig import connect, entry, first_batch, glucose, notices, now, of, reply, service, treatment, until
+from tests.links.rig import (
+    QUICK,
+    connect,
+    entry,
+    first_batch,
+    glucose,
+    notices,
+    now,
+    of,
+    reply,
+    service,
+    treatment,
+    until,
+)
 
 DAY_S = 86400
 SECRET = "hunter2-hunter2"
@@ -27,7 +43,7 @@ def site():
 
 
 def source_of(server, secret=""):
-    return NightscoutSource(site_at(server.address, secret), glance_s=0.01, sweep_s=0)
+    return NightscoutSource(site_at(server.address, secret), pace=QUICK)
 
 
 def contact(source, since=None):
@@ -69,7 +85,9 @@ def test_slow_treatments_hold_up_no_reading(site, monkeypatch):
     assert glucose(events) == [50] and "slow to give them" in notices(events)
 
 
-def test_a_meal_entered_ahead_is_given_when_its_time_comes(site):
+def test_a_meal_entered_ahead_is_given_when_its_time_comes(site, monkeypatch):
+    monkeypatch.setattr(link, "REFETCH_S", 0)
+
     async def scenario():
         site.treatments, later = [treatment(-1800, carbs=60)], timedelta()
         async with connect(source_of(site), clock=lambda: now() + later) as batches:
@@ -187,7 +205,94 @@ def test_a_damaged_reply_fails_with_its_cause_and_without_the_token(site, raw, w
 def test_a_server_that_never_answers_times_out(site, monkeypatch):
     monkeypatch.setattr(client, "TIMEOUT", aiohttp.ClientTimeout(total=0.2))
     site.shutdown()  # still listening
-    assert "no answer in time" in str(failure(source_of(site)))
+    message = str(failure(source_of(site)))
+    assert "no answer in time" in message
+    assert "its database is down" in message
+
+
+@pytest.mark.parametrize(
+    ("status", "header", "wait_s"),
+    [
+        (429, "Retry-After: 90", 90),
+        (503, "Retry-After: 7", 7),
+        (429, "Date: Sat, 10 Jan 2026 12:00:00 GMT\r\nRetry-After: Sat, 10 Jan 2026 12:05:00 GMT", 300),
+        (429, "Retry-After: soon", 120),
+        (429, "Retry-After: 99999999", 3600),
+        (503, "Retry-After: Sat, 10 Jan 99999 12:05:00 GMT", 0),
+    ],
+)
+def test_a_pause_that_the_service_asks_for_is_passed_on(site, status, header, wait_s):
+    site.script["entries"] = reply(b"", status, f"{header}\r\n")
+    assert failure(source_of(site)).retry_after_s == wait_s
+
+
+def test_refused_treatments_are_not_asked_for_again_at_once(site):
+    source = source_of(site)
+    site.script["treatments"] = reply(b"", 401)
+    contact(source)
+    contact(source)
+    assert [path for path, _, _ in site.requests] == [ENTRIES, TREATMENTS, ENTRIES]
+
+
+@pytest.mark.parametrize(("variable", "advice"), [("", "name its file"), ("other.pem", "does not hold the authority")])
+def test_a_refused_certificate_gives_its_own_reason(site, tmp_path, monkeypatch, variable, advice):
+    pem = tmp_path / "server.pem"
+    request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=phone"
+    subprocess.run([*request.split(), "-keyout", pem, "-out", pem], check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(pem)
+    site.socket = context.wrap_socket(site.socket, server_side=True)
+    monkeypatch.setenv("SSL_CERT_FILE", variable)
+    message = str(failure(open_source(site.address.replace("http", "https"))))
+    assert "refused: self-signed certificate" in message
+    assert advice in message
+
+
+def test_https_to_a_plain_port_is_explained(site):
+    assert "port is for https" in str(failure(open_source(site.address.replace("http", "https"))))
+
+
+@pytest.mark.parametrize("ignored", [False, True])
+def test_xdrip_cannot_tell_insulins_apart_and_that_is_said(ignored):
+    with service(xdrip=True) as phone:
+        phone.treatments = [{"created_at": round(time.time() - 60) * 1000, "insulin": 18}]
+        events = contact(open_source(phone.address, ignore_insulin=ignored))
+    assert ("ignore_insulin" in notices(events)) != ignored
+
+
+@pytest.mark.parametrize("put_back_s", [660, 3600, 3603, 3 * 3600, 7 * 3600])
+def test_a_reading_from_a_clock_that_was_put_back_is_news(site, put_back_s):
+    async def scenario():
+        site.entries = [entry(120, 300 * index) for index in range(288)]
+        source = source_of(site)
+        async with connect(source) as batches:
+            await anext(batches)
+            assert await anext(batches) == []
+            site.entries.append({"sgv": 45, "date": site.entries[0]["date"] - put_back_s * 1000})
+            (low,) = await until(batches, glucose)
+            assert low.glucose_mgdl == 45
+            assert await anext(batches) == []
+        assert low in await first_batch(source, since=time.time())  # the batch may have been lost
+
+    asyncio.run(scenario())
+
+
+def test_an_old_low_that_only_a_wider_window_shows_is_no_news(site):
+    async def scenario():
+        site.entries = [entry(45, 2 * DAY_S), entry(120, 60)]
+        async with connect(source_of(site)) as batches:
+            assert glucose(await anext(batches)) == [120]
+            assert [await anext(batches) for _ in range(3)] == [[], [], []]
+
+    asyncio.run(scenario())
+
+
+def test_only_a_copy_with_the_same_value_is_left_out_and_repeats_never_change(site):
+    source = source_of(site)
+    site.entries = [entry(77, 64), entry(77, 62), entry(119, 60)]
+    first = contact(source)
+    assert glucose(first) == [77, 119]
+    assert contact(source) == first
 
 
 def test_a_closed_port_is_unreachable():
@@ -201,6 +306,7 @@ def test_a_missing_or_wrong_secret_says_where_it_goes(secret, words):
     with service(secret=SECRET) as locked:
         error = failure(source_of(locked, secret))
         assert len(locked.requests) == 1
+    assert error.retry_after_s >= 300
     assert error.needs_user and words in str(error) and "EDGEPRED_SECRET" in str(error)
 
 

@@ -1,0 +1,1 @@
+"""What Nightscout and the cloud services share: when to ask, what is new, secrets and failures."""
