@@ -18,7 +18,8 @@ MAX_UPLOADERS = 3
 MAX_MISSED_UPLOADS = 3  # after these, an uploader is no longer waited for while another goes on
 
 STEP_S = 10  # between polls while a reading is due
-DUE_FOR_S = 60
+DUE_FOR_S = 90
+MAX_LEAD_S = 30  # a reading is taken to have come at most this long before the poll that found it
 START_FOR_S = 40  # nothing is known at first of when uploads come, so the start counts as due
 
 # Unused requests are saved up. The less a poll matters, the more must be saved for it to be made.
@@ -51,7 +52,7 @@ class _Uploader:
     def uploaded(self, date: float, after: float, by: float, period_s: float) -> None:
         """A reading came at some time between two polls."""
         as_expected = after <= date + self.lag_s < by
-        lag_s = self.lag_s if as_expected else after - date
+        lag_s = self.lag_s if as_expected else max(after, by - MAX_LEAD_S) - date
         if abs(lag_s - self.lag_s) > period_s:  # a clock was set, so earlier lags say nothing
             self._lags_s.clear()
         self._lags_s.append(lag_s)
