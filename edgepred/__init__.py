@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from edge_runtime.forecast.alerts import Limits
     from edge_runtime.forecast.forecaster import Forecaster
-    from edge_runtime.forecast.line import Forecast, Line
+    from edge_runtime.forecast.line import Forecast, Line, Risk
     from edge_runtime.model.load import load_model
     from firmware_bridge.errors import InputError
     from firmware_bridge.events import Calibration, Reading, Retraction, SensorChange, SensorError, Tick, Treatment
@@ -24,6 +24,7 @@ __all__ = [
     "Line",
     "Reading",
     "Retraction",
+    "Risk",
     "SensorChange",
     "SensorError",
     "Tick",
@@ -37,6 +38,7 @@ _HOMES = {
     "InputError": "firmware_bridge.errors",
     "Limits": "edge_runtime.forecast.alerts",
     "Line": "edge_runtime.forecast.line",
+    "Risk": "edge_runtime.forecast.line",
     "load_model": "edge_runtime.model.load",
     "read_recording": "firmware_bridge.files.read",
 }

@@ -5,8 +5,10 @@ from typing import Any, cast
 
 import numpy as np
 
-from edge_runtime.model.card import AlertRule, Card, Scaled
-from edge_runtime.model.heads import LOW_MGDL, LOW_WITHIN_MIN, straight_between
+from edge_runtime.features.inputs import Scaling
+from edge_runtime.glucose import LOW_MGDL, LOW_WITHIN_MIN
+from edge_runtime.model.card import AlertRule, Card
+from edge_runtime.model.heads import interpolation_matrix
 from firmware_bridge.errors import InputError
 from model_build.backend import keras
 from model_build.dataset import Examples, unscaled_inputs
@@ -27,7 +29,7 @@ def draft_card(recipe: Recipe, train: Examples) -> Card:
         if recipe.outputs.smooth:
             knots, spread = knots_and_spread(recipe.minutes)
             typical = typical[knots] @ spread
-        mean = Scaled("change", 0.0, tuple(np.maximum(typical, 1.0).round(3).tolist()))
+        mean = Scaling("change", 0.0, tuple(np.maximum(typical, 1.0).round(3).tolist()))
     else:
         mean = _fitted("glucose", train.targets[np.isfinite(train.targets)], how)
     others = [name for name in recipe.outputs.heads if name not in MEAN_HEADS]
@@ -35,7 +37,7 @@ def draft_card(recipe: Recipe, train: Examples) -> Card:
         recipe.name,
         replace(unscaled_inputs(recipe), channels=channels, clip=recipe.inputs.clip or None),
         tuple(minutes for minutes in recipe.minutes if minutes > 0),
-        (mean, *(Scaled(name, 0.0, 1.0 if name in OTHER_HEADS else mean.scale) for name in others)),
+        (mean, *(Scaling(name, 0.0, 1.0 if name in OTHER_HEADS else mean.scale) for name in others)),
         AlertRule(p_low=cast(Any, asdict(recipe.alerts))),
         recipe={"protocol": recipe.label, **recipe.table},
     )
@@ -48,17 +50,17 @@ def knots_and_spread(minutes: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
     """
     ahead = np.array(minutes)
     knots = np.flatnonzero((ahead < 15) | (ahead % 15 == 0) | (ahead == ahead[-1]))
-    return knots, straight_between(ahead, knots).astype(np.float32)
+    return knots, interpolation_matrix(ahead, ahead[knots]).astype(np.float32)
 
 
-def _fitted(name: str, values: np.ndarray, how: str) -> Scaled:
+def _fitted(name: str, values: np.ndarray, how: str) -> Scaling:
     if how == "standard":
         offset, scale = values.mean(dtype=float), values.std(dtype=float)
     elif how == "minmax":
         offset, scale = values.min(), np.ptp(values)
     else:
         offset, scale = 0.0, 100.0 if name in GLUCOSE_LEVELS else np.abs(values).max()
-    return Scaled(name, round(float(offset), 4), round(float(scale), 4) or 1.0)
+    return Scaling(name, round(float(offset), 4), round(float(scale), 4) or 1.0)
 
 
 def labels(card: Card, part: Examples) -> Arrays:

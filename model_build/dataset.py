@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from edge_runtime.evaluation.targets import low_follows, nearest_value, spacing_s
-from edge_runtime.features.paper_channels import TREATMENT_OF
-from edge_runtime.features.training_inputs import Origins, origins
-from edge_runtime.model.card import Inputs, Scaled
-from edge_runtime.model.heads import LOW_MGDL, LOW_WITHIN_MIN
+from edge_runtime.evaluation.targets import low_follows, spacing_s
+from edge_runtime.features.channels import CHANNELS
+from edge_runtime.features.inputs import Inputs, Scaling
+from edge_runtime.features.training_inputs import TrainingInputs, training_inputs
+from edge_runtime.glucose import LOW_MGDL, LOW_WITHIN_MIN, nearest_value
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Event, Reading, Treatment
 from model_build.augment import AUGMENTATIONS
@@ -68,7 +68,7 @@ class Person:
 
     name: str
     events: Sequence[Event]
-    _windows: tuple[tuple[Inputs, int], Origins] | None = field(default=None, repr=False)
+    _windows: tuple[tuple[Inputs, int], TrainingInputs] | None = field(default=None, repr=False)
     _rewritten: tuple[tuple[str, ...], "Person"] | None = field(default=None, repr=False)
 
     @cached_property
@@ -97,9 +97,9 @@ class Person:
             self._rewritten = filters, Person(self.name, rewrite(self.events, filters))
         return self._rewritten[1]
 
-    def windows(self, inputs: Inputs, every: int) -> Origins:
+    def windows(self, inputs: Inputs, every: int) -> TrainingInputs:
         if not self._windows or self._windows[0] != (inputs, every):
-            self._windows = (inputs, every), origins(self.events, inputs, every)
+            self._windows = (inputs, every), training_inputs(self.events, inputs, every)
         return self._windows[1]
 
 
@@ -113,7 +113,7 @@ class Split:
 def split(recipe: Recipe, people: Sequence[Person], validation: Sequence[Person] = ()) -> Split:
     """By person. One person alone is split by time, with no window or target across the cut."""
     for channel in recipe.inputs.channels:
-        if (kind := TREATMENT_OF.get(channel)) and not any(kind in person.logged for person in people):
+        if (kind := CHANNELS[channel].needs) and not any(kind in person.logged for person in people):
             raise InputError(
                 f"recipe {recipe.name}: the channel {channel!r} needs {kind}, and the training data logs none. "
                 "Add a recording that does, or leave the channel out of inputs.channels."
@@ -163,7 +163,7 @@ def examples(recipe: Recipe, people: Sequence[Person], most: int, *, augment: bo
 
 def unscaled_inputs(recipe: Recipe) -> Inputs:
     wanted = recipe.inputs
-    channels, context = tuple(map(Scaled, wanted.channels)), tuple(map(Scaled, wanted.context))
+    channels, context = tuple(map(Scaling, wanted.channels)), tuple(map(Scaling, wanted.context))
     return Inputs(wanted.steps, channels, context, float(min(wanted.min_history_min, wanted.history_min)))
 
 
@@ -176,7 +176,9 @@ def scaled(part: Examples, inputs: Inputs) -> Examples:
     return replace(part, inputs=tensors)
 
 
-def _with_targets(rows: Origins, times: np.ndarray, glucose: np.ndarray, minutes: Sequence[int], who: int) -> Examples:
+def _with_targets(
+    rows: TrainingInputs, times: np.ndarray, glucose: np.ndarray, minutes: Sequence[int], who: int
+) -> Examples:
     instants = rows.instants.astype(float)
 
     def later(ahead_min: Any) -> np.ndarray:
@@ -196,7 +198,7 @@ def _hold_out(recipe: Recipe, people: Sequence[Person]) -> tuple[list[Person], l
 
     Training keeps someone who logs what each channel needs, and each side gets a 5-minute sensor if there are two.
     """
-    needed = {TREATMENT_OF[channel] for channel in recipe.inputs.channels if channel in TREATMENT_OF}
+    needed = {CHANNELS[channel].needs for channel in recipe.inputs.channels} - {None}
     order = sorted(people, key=lambda person: person.digest)
     frequent = [person for person in order if person.is_frequent]
     train, wanted = list(people), max(1, round(recipe.data.validation_share * len(people)))

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from edge_runtime.model.heads import LOW_MGDL
+from edge_runtime.glucose import LOW_MGDL
 from model_build.backend import keras
 
 Tensor = Any

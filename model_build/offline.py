@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from edge_runtime.features.kalman import forward_states, transition
-from edge_runtime.model.heads import CEILING_MGDL, FLOOR_MGDL
+from edge_runtime.glucose import CEILING_MGDL, FLOOR_MGDL
 from firmware_bridge.events import Calibration, Event, Reading, in_order
 
 STEP_S = 300

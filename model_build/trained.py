@@ -68,7 +68,7 @@ class Trained:
 
     def estimate(self, part: Examples) -> Estimate:
         """The float model's forecasts from scaled windows."""
-        return Decoder(self.card)(self.outputs(part.inputs), part.last[:, None])
+        return Decoder(self.card.heads)(self.outputs(part.inputs), part.last[:, None])
 
     def scores(self, part: Examples) -> dict[int, Score]:
         """By horizon. Under a protocol that pools the error over all output steps, there is that one figure."""

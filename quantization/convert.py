@@ -9,8 +9,8 @@ from dataclasses import replace
 from typing import Any
 
 from edge_runtime.model.card import Card, Precision
-from edge_runtime.model.interpreter import quiet_stderr
 from edge_runtime.model.metadata import weights_crc32
+from edge_runtime.model.quiet import quiet_stderr
 from firmware_bridge.errors import InputError
 from model_build.backend import keras, tf
 from quantization.calibrate import Tensors

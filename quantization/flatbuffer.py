@@ -7,8 +7,9 @@ import flatbuffers
 import numpy as np
 from ai_edge_litert import schema_py_generated as schema
 
-from edge_runtime.model.card import CARD_METADATA_NAME, Card
+from edge_runtime.model.card import CARD_FORMAT, Card
 from edge_runtime.model.load import Model
+from edge_runtime.model.metadata import BLANK_CRC32, CARD_METADATA_NAME, file_crc32, with_stated_crc32
 
 BUFFER_ALIGNMENT = 16
 FLOAT_TYPES = {schema.TensorType.FLOAT16, schema.TensorType.FLOAT32, schema.TensorType.FLOAT64}
@@ -28,7 +29,8 @@ def without_inner_names(data: bytes) -> bytes:
 
 
 def with_card(data: bytes, card: Card) -> bytes:
-    """Puts the card into the file's metadata, in place of any that it had."""
+    """Puts the card into the file's metadata, in place of any that it had, with the checksum of the result."""
+    card = replace(card, format=CARD_FORMAT, file_crc32=BLANK_CRC32)
     model = _unpack(data)
     entry = next((entry for entry in model.metadata if entry.name == CARD_METADATA_NAME.encode()), None)
     if entry is None:
@@ -37,7 +39,8 @@ def with_card(data: bytes, card: Card) -> bytes:
         model.metadata.append(entry)
         model.buffers.append(schema.BufferT())
     model.buffers[entry.buffer].data = np.frombuffer(card.to_json().encode(), dtype=np.uint8)
-    return _pack(model)
+    data = _pack(model)
+    return with_stated_crc32(data, BLANK_CRC32, file_crc32(data, BLANK_CRC32))
 
 
 def with_known_answer(data: bytes, card: Card) -> bytes:

@@ -72,7 +72,7 @@ def _on_device(model: Model, part: Examples) -> Estimate:
     contexts = part.inputs.get("context", np.empty((len(windows), 0))).astype(float)
     rows = [model.network(window, context) for window, context in zip(windows, contexts, strict=True)]
     outputs = {head: np.array([row[head] for row in rows]) for head in model.network.output_names}
-    return Decoder(model.card)(outputs, part.last[:, None])
+    return Decoder(model.card.heads)(outputs, part.last[:, None])
 
 
 def _accuracy(comparison: Comparison, held_out: Examples) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Literal
 from edge_runtime.alarms.events import ActiveAlarm
 from edge_runtime.display.wording import ALERT_WORDS, band_of, headline_minutes, trend_of, value_of
 from edge_runtime.forecast.line import STATUS_WORDS, Line
-from edge_runtime.model.heads import LOW_MGDL
+from edge_runtime.glucose import LOW_MGDL
 from edge_runtime.status import ReceiverStatus
 from firmware_bridge.events import Event
 from firmware_bridge.units import UNIT_LABELS, Unit, show_glucose

@@ -7,9 +7,9 @@ import numpy as np
 
 from edge_runtime.arrays import Floats
 from edge_runtime.evaluation.predictions import Readings, Trace
-from edge_runtime.evaluation.targets import MINUTE, TOLERANCE_S, reading_at
+from edge_runtime.evaluation.targets import MINUTE, reading_at
 from edge_runtime.features.kalman import kalman_forecast
-from edge_runtime.model.heads import CEILING_MGDL, FLOOR_MGDL, LOW_MGDL, LOW_WITHIN_MIN
+from edge_runtime.glucose import CEILING_MGDL, FLOOR_MGDL, LOW_MGDL, LOW_WITHIN_MIN, TOLERANCE_S
 
 STEP_MIN = 5
 WARN_UNDER_MGDL = 80.0

@@ -7,7 +7,8 @@ import numpy as np
 
 from edge_runtime.arrays import Floats
 from edge_runtime.evaluation.metrics import mean_of
-from edge_runtime.evaluation.targets import GAP_SPACINGS, MINUTE, nearest_value, spacing_s
+from edge_runtime.evaluation.targets import GAP_SPACINGS, MINUTE, spacing_s
+from edge_runtime.glucose import nearest_value
 
 PROMINENCE_MGDL = 20.0
 SEARCH_S = 60 * MINUTE

@@ -8,7 +8,7 @@ import numpy as np
 from edge_runtime.arrays import Flags, Floats, Indices
 from edge_runtime.evaluation.predictions import Readings
 from edge_runtime.evaluation.targets import GAP_SPACINGS, MINUTE
-from edge_runtime.model.heads import LOW_MGDL
+from edge_runtime.glucose import LOW_MGDL
 
 Episodes = list[tuple[int, int]]
 

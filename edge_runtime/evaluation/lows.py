@@ -10,8 +10,8 @@ from edge_runtime.evaluation import episodes
 from edge_runtime.evaluation.metrics import mean_of
 from edge_runtime.evaluation.pooling import Figures, Ratio
 from edge_runtime.evaluation.predictions import Readings, Trace
-from edge_runtime.evaluation.targets import DAY, MINUTE, any_within, low_follows, reading_at
-from edge_runtime.model.heads import LOW_MGDL, LOW_WITHIN_MIN
+from edge_runtime.evaluation.targets import DAY, MINUTE, low_follows, reading_at
+from edge_runtime.glucose import LOW_MGDL, LOW_WITHIN_MIN, any_within
 
 # 30, 45 and 15 minutes, each with a minute allowed for the sensor's jitter.
 REPEAT_S, HORIZON_S, EARLY_MIN = 29 * MINUTE, 46 * MINUTE, 14

@@ -7,7 +7,7 @@ import numpy as np
 
 from edge_runtime.arrays import Flags
 from edge_runtime.evaluation.predictions import CLOCK_ZERO, Readings, Trace
-from edge_runtime.forecast.alerts import foreseen
+from edge_runtime.forecast.alerts import predicted
 from edge_runtime.forecast.forecaster import Forecaster
 from edge_runtime.model.card import Sensitivity
 from edge_runtime.model.load import Model
@@ -50,9 +50,7 @@ def replay(
             p_low[row] = line.p_low
         for level, flags in low_soon.items():
             flags[row] = "low_soon" in (
-                line.alerts
-                if level == sensitivity
-                else foreseen(line.glucose, forecast, line.p_low, rule, level, forecaster.limits)
+                line.alerts if level == sensitivity else predicted(line, rule, level, forecaster.limits)
             )
 
     trace = Trace(

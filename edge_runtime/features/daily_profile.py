@@ -1,128 +1,144 @@
-"""What this person's days are usually like, by time of day. Taken in once a day, so a reading only looks up a row."""
+"""What this person's days are usually like, by time of day. It takes in each day at the next one's first reading."""
 
 from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
 from edge_runtime.arrays import Flags, Floats
-from edge_runtime.features.readings import STUCK_BETWEEN_MGDL, STUCK_S, STUCK_SPREAD_MGDL, Window
-from edge_runtime.features.treatments import KINDS, Treatments
-from edge_runtime.model.heads import LOW_MGDL
+from edge_runtime.features.readings import STUCK_ABOVE_MGDL, STUCK_S, STUCK_SPREAD_MGDL, RecentReadings
+from edge_runtime.features.treatments import TREATMENT_KINDS, RecentTreatments
+from edge_runtime.glucose import DAY_S, LOW_MGDL
+from firmware_bridge.events import TreatmentKind
 
-DAY_S, SLOT_S = 86400, 300
+SLOT_S = 300
 SLOTS = DAY_S // SLOT_S
-LONGEST_BRIDGE_S = 1200.0
+MAX_BRIDGED_GAP_S = 1200.0
+MAX_RATE_MGDL = 30.0  # a slot; a sensor's step must not pass for a habit
 
-# What the diary sums in each slot, and a made-up ordinary day that stands in until there are real ones.
-SEEN, LEVEL, RATE, RISE, RATE_SQUARED, LOW, CARBS, BOLUS = range(8)
-ORDINARY = np.array([1.0, 150.0, 0.0, 2.0, 36.0, 0.02, 0.0, 0.0])
 
-# The diary is kept four times over: for the last few days, the last weeks, working days and weekends.
-RECENT, LONG, WORKDAY, WEEKEND = range(4)
-MEMORY_DAYS = np.array([4.0, 30.0, 20.0, 16.0])
+class Quantity(IntEnum):
+    """What the profile sums in each slot. Rates are in mg/dL a slot."""
 
-LAGS = (0, 1, 2, 3, 4, 6, 9, 12, 18, 24)  # in slots, at which the rate's autocovariance is kept
+    SEEN = 0  # 1 where readings cover the slot
+    LEVEL = 1
+    RATE = 2
+    RISE = 3  # the rate where it is positive
+    RATE_SQUARED = 4
+    LOW = 5  # 1 where the level is under 70
+    CARBS = 6
+    BOLUS = 7
+
+
+class Days(IntEnum):
+    """The sums are kept four times over."""
+
+    RECENT = 0
+    MONTH = 1
+    WORKING = 2
+    WEEKEND = 3
+
+
+MEMORY_DAYS = np.array([4.0, 30.0, 20.0, 16.0])  # by `Days`
+RATE_LAGS = (0, 1, 2, 3, 4, 6, 9, 12, 18, 24)  # in slots, at which the rate's autocovariance is kept
+LOGGED_QUANTITIES: dict[TreatmentKind, Quantity] = {"carbs": Quantity.CARBS, "bolus": Quantity.BOLUS}
+
+# A made-up ordinary wearer stands in until there are real days, with the weight of this many slots.
+PRIOR_SLOTS = 48
+ORDINARY = np.array([1.0, 150.0, 0.0, 2.0, 36.0, 0.02, 0.0, 0.0])  # by `Quantity`
+ORDINARY_SPREAD_MGDL = 50.0
 ORDINARY_AMOUNTS = np.array([50.0, 6.0, 1.0, 1000.0])  # by kind of treatment
 
 
 @dataclass
-class Habits:
-    diary: Floats = field(default_factory=lambda: np.zeros((len(MEMORY_DAYS), len(ORDINARY), SLOTS)))
-    rate_products: Floats = field(default_factory=lambda: np.zeros(len(LAGS)))
+class DailyProfile:
+    """All its sums fade by a share each day."""
+
+    sums: Floats = field(default_factory=lambda: np.zeros((len(Days), len(Quantity), SLOTS)))
+    rate_products: Floats = field(default_factory=lambda: np.zeros(len(RATE_LAGS)))
     level_squares: float = 0.0
-    amounts: Floats = field(default_factory=lambda: np.zeros((2, len(KINDS))))  # their sum and sum of squares
+    amounts: Floats = field(default_factory=lambda: np.zeros((2, len(TREATMENT_KINDS))))  # sums, and sums of squares
     today: int = 0
 
     def __post_init__(self) -> None:
-        self._tabulate()
+        self._summarise()
 
-    def close_day(self, window: Window, treatments: Treatments, clock_s: float, next_day: int) -> None:
+    def close_day(self, readings: RecentReadings, treatments: RecentTreatments, clock_s: float, next_day: int) -> None:
         """Takes in the day that the newest reading is in, whose time on the wearer's clock is `clock_s`."""
-        midnight = window.instants[-1] - clock_s % DAY_S
-        page = _page(window, midnight)
+        midnight = readings.instants[-1] - clock_s % DAY_S
+        day = _slots_of_day(readings, midnight)
         fading = 1 - 1 / MEMORY_DAYS
-        self.amounts *= fading[LONG]
-        for column, kind in enumerate(KINDS):
+        month_fading = float(fading[Days.MONTH])
+
+        self.amounts *= month_fading
+        for column, kind in enumerate(TREATMENT_KINDS):
             instants, amounts = treatments.arrays(kind, midnight, midnight + DAY_S - 1)
             self.amounts[:, column] += amounts.sum(), amounts @ amounts
-            if row := {"carbs": CARBS, "bolus": BOLUS}.get(kind):
-                np.add.at(page[row], ((instants - midnight) // SLOT_S).astype(int), amounts)
-        for memory in (RECENT, LONG, _kind_of_day(int(clock_s // DAY_S))):
-            self.diary[memory] = self.diary[memory] * fading[memory] + page
-        rate = page[RATE]
-        self.rate_products = self.rate_products * fading[LONG] + [rate[lag:] @ rate[: SLOTS - lag] for lag in LAGS]
-        self.level_squares = self.level_squares * float(fading[LONG]) + float(page[LEVEL] @ page[LEVEL])
+            if kind in LOGGED_QUANTITIES:
+                slots = ((instants - midnight) // SLOT_S).astype(int)
+                np.add.at(day[LOGGED_QUANTITIES[kind]], slots, amounts)
+
+        for days in (Days.RECENT, Days.MONTH, kind_of_day(int(clock_s // DAY_S))):
+            self.sums[days] = self.sums[days] * fading[days] + day
+        rate = day[Quantity.RATE]
+        level = day[Quantity.LEVEL]
+        products = [rate[lag:] @ rate[: SLOTS - lag] for lag in RATE_LAGS]
+        self.rate_products = self.rate_products * month_fading + products
+        self.level_squares = self.level_squares * month_fading + float(level @ level)
         self.today = next_day
-        self._tabulate()
+        self._summarise()
 
-    def _tabulate(self) -> None:
-        """Sets `usual_amounts` by kind, `person` (numbers that hold all day) and `table` (a row for each slot)."""
+    def mean_over(self, days: Days, quantity: Quantity, span: tuple[int, int], prior_days: float) -> Floats:
+        """For each slot, the mean over a span of slots from it, drawn towards the all-day mean while days are few."""
+        three_days = np.tile(self.sums[days, [Quantity.SEEN, quantity]], 3).cumsum(axis=1)  # a span may cross midnight
+        slots = np.arange(SLOTS, 2 * SLOTS)
+        start, end = span
+        seen, summed = three_days[:, slots + end] - three_days[:, slots + start]
+        prior = prior_days * (end - start)
+        means: Floats = (summed + prior * self.overall[quantity]) / (seen + prior)
+        return means
+
+    def _summarise(self) -> None:
+        """Works out what holds until the next day is taken in."""
+        month = self.sums[Days.MONTH].sum(axis=1)
+        self.slots_seen = float(month[Quantity.SEEN])
+        self.overall: Floats = (month + ORDINARY * PRIOR_SLOTS) / (self.slots_seen + PRIOR_SLOTS)  # by `Quantity`
         total, squares = self.amounts
-        usual = (squares + ORDINARY_AMOUNTS**2) / (total + ORDINARY_AMOUNTS)  # by size: small doses count little
-        self.usual_amounts: dict[str, float] = dict(zip(KINDS, usual.tolist(), strict=True))
-
-        sums = self.diary[LONG].sum(axis=1)
-        overall = (sums + ORDINARY * 48) / (sums[SEEN] + 48)
-        variance = (self.level_squares + 48 * (150**2 + 50**2)) / (sums[SEEN] + 48) - overall[LEVEL] ** 2
-        self.person: Floats = np.array(
-            [
-                np.log1p(sums[SEEN] / SLOTS) - 2,
-                (overall[LEVEL] - 150) / 25,
-                (np.sqrt(max(variance, 0.0)) - 50) / 15,
-                np.log(overall[RATE_SQUARED] / 36),
-                np.sqrt(overall[LOW]) * 10 - 1,
-                *(4 * self.rate_products[1:] / (self.rate_products[0] + 48 * 36)),
-            ]
-        )
-
-        def around(memory: int, row: int, spans: list[tuple[int, int]], doubt_days: float) -> Floats:
-            """A row's mean over spans of slots from now, drawn towards its all-day mean while days are few."""
-            laps = np.tile(self.diary[memory, [SEEN, row]], 3).cumsum(axis=1)
-            first, last = np.array(spans).T[:, :, None] + np.arange(SLOTS, 2 * SLOTS)
-            seen, summed = laps[:, last] - laps[:, first]
-            doubt = doubt_days * (last - first)
-            means: Floats = (summed + doubt * overall[row]) / (seen + doubt)
-            return means
-
-        alike = _kind_of_day(self.today)
-        near = [(-12, -4), (-4, 1), (0, 4), (3, 8), (6, 13), (12, 19), (18, 25)]
-        wide = [(-12, 0), (0, 6), (6, 12), (12, 24)]
-        hours = [(-18, 0), (0, 9), (9, 24)]
-        self.table: Floats = np.concatenate(
-            [
-                around(LONG, RATE, near, 4) / 1.2,
-                around(RECENT, RATE, wide, 2) / 1.2,
-                around(alike, RATE, wide, 4) / 1.2,
-                (around(LONG, LEVEL, [(-3, 3), (9, 15), (21, 27)], 2) - overall[LEVEL]) / 15,
-                (around(RECENT, LEVEL, [(-3, 3), (15, 27)], 1) - overall[LEVEL]) / 20,
-                np.log(around(LONG, RISE, wide, 3) / overall[RISE]) * 3,
-                np.log(around(LONG, RATE_SQUARED, hours, 3) / overall[RATE_SQUARED]) * 2,
-                np.sqrt(around(LONG, LOW, [(-3, 12)], 3)) * 10 - 1,
-                np.sqrt(around(LONG, CARBS, hours, 3) / usual[0]) * 10,
-                np.sqrt(around(LONG, BOLUS, hours, 3) / usual[1]) * 10,
-            ]
-        ).T.copy()
+        usual = (squares + ORDINARY_AMOUNTS**2) / (total + ORDINARY_AMOUNTS)  # by size, so small amounts count little
+        self.usual_amounts: dict[str, float] = dict(zip(TREATMENT_KINDS, usual.tolist(), strict=True))
+        self.todays_inputs: dict[Any, Floats] = {}  # a cache for the inputs that are made from the profile
 
 
-def _kind_of_day(day: int) -> int:
-    return WEEKEND if (day + 3) % 7 >= 5 else WORKDAY  # 1970 began on a Thursday
+def kind_of_day(day: int) -> Days:
+    weekday = (day + 3) % 7  # 1970 began on a Thursday
+    return Days.WEEKEND if weekday >= 5 else Days.WORKING
 
 
-def _page(window: Window, midnight: float) -> Floats:
-    """One day in the diary's form; zero in the slots that no readings cover."""
-    instants, edges = np.array(window.instants), midnight + SLOT_S * np.arange(-1, SLOTS)
-    level = np.interp(edges, instants, window.values)
-    covered = np.diff(instants, prepend=-np.inf, append=np.inf)[instants.searchsorted(edges)] <= LONGEST_BRIDGE_S
-    covered &= ~_pinned(level)
-    rate, level, nothing = np.clip(np.diff(level), -30, 30), level[1:], np.zeros(SLOTS)
-    page = np.array([nothing + 1, level, rate, np.maximum(rate, 0), rate**2, level < LOW_MGDL, nothing, nothing])
-    return np.where(covered[1:] & covered[:-1], page, 0.0)
+def _slots_of_day(readings: RecentReadings, midnight: float) -> Floats:
+    """One day by `Quantity` and slot, with zeros in the slots that no readings cover."""
+    instants = np.array(readings.instants)
+    edges = midnight + SLOT_S * np.arange(-1, SLOTS)
+    level = np.interp(edges, instants, readings.values)
+    gap_s = np.diff(instants, prepend=-np.inf, append=np.inf)[instants.searchsorted(edges)]
+    covered = (gap_s <= MAX_BRIDGED_GAP_S) & ~_stuck(level)
+    rate = np.clip(np.diff(level), -MAX_RATE_MGDL, MAX_RATE_MGDL)
+
+    day = np.zeros((len(Quantity), SLOTS))
+    day[Quantity.SEEN] = 1
+    day[Quantity.LEVEL] = level[1:]
+    day[Quantity.RATE] = rate
+    day[Quantity.RISE] = np.maximum(rate, 0)
+    day[Quantity.RATE_SQUARED] = rate**2
+    day[Quantity.LOW] = level[1:] < LOW_MGDL
+    return np.where(covered[1:] & covered[:-1], day, 0.0)
 
 
-def _pinned(level: Floats) -> Flags:
-    """The slots of each flat hour that is out of range: a stuck or saturated sensor, and no habit."""
+def _stuck(level: Floats) -> Flags:
+    """The slots of each flat hour that is out of range. That is a stuck or saturated sensor, not the wearer."""
     slots = int(STUCK_S / SLOT_S) + 1
     hours = np.lib.stride_tricks.sliding_window_view(level, slots)
-    least, most = hours.min(axis=1), hours.max(axis=1)
-    flat = (most - least <= STUCK_SPREAD_MGDL) & ((least < LOW_MGDL) | (most > STUCK_BETWEEN_MGDL[0]))
+    lowest = hours.min(axis=1)
+    highest = hours.max(axis=1)
+    flat = (highest - lowest <= STUCK_SPREAD_MGDL) & ((lowest < LOW_MGDL) | (highest > STUCK_ABOVE_MGDL))
     return np.convolve(flat, np.ones(slots)) > 0

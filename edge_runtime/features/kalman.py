@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,46 +11,95 @@ from firmware_bridge.units import MGDL_PER_MMOL
 
 FADE_PER_MIN = 0.05
 SUBSTEP_S = 10.0
-RATE_NOISE = 0.005 * MGDL_PER_MMOL**2  # the model's constants are in mmol/L
-FIRST_VARIANCES = 0.25 * MGDL_PER_MMOL**2, MGDL_PER_MMOL**2
-LONGEST_GAP_S = 86400.0  # nothing is remembered by then
+MAX_GAP_S = 86400.0  # nothing is remembered by then
 
-Five = tuple[float, float, float, float, float]
+# The model's constants are in mmol/L.
+RATE_NOISE = 0.005 * MGDL_PER_MMOL**2
+FIRST_LEVEL_VARIANCE = 0.25 * MGDL_PER_MMOL**2
+FIRST_RATE_VARIANCE = MGDL_PER_MMOL**2
+
+# A meter's allowed error, taken as two standard deviations: a fixed amount at low levels, and a share above.
+METER_LOW_LEVEL_MGDL = 5.55 * MGDL_PER_MMOL
+METER_ERROR_MGDL = 0.83 * MGDL_PER_MMOL
+METER_ERROR_SHARE = 0.15
 
 
-def forward_states(times_s: Sequence[float], glucose_mgdl: Sequence[float]) -> Iterator[Five]:
-    """At each reading, from it and earlier ones: glucose, its rate a minute, and their covariance (gg, gv, vv)."""
+class KalmanState(NamedTuple):
+    level: float  # mg/dL
+    rate: float  # mg/dL a minute
+    level_variance: float
+    covariance: float
+    rate_variance: float
+
+
+class KalmanTransition(NamedTuple):
+    """What a gap between readings does to the state."""
+
+    reach_min: float  # how many minutes' worth of the rate reach the level
+    fade: float  # the share of the rate that is left
+    level_noise: float
+    shared_noise: float
+    rate_noise: float
+
+
+def forward_states(times_s: Sequence[float], glucose_mgdl: Sequence[float]) -> Iterator[KalmanState]:
+    """The state at each reading, from it and earlier ones."""
     if not len(times_s):
         return
-    previous_s, level, rate = times_s[0], glucose_mgdl[0], 0.0
-    gg, gv, vv = FIRST_VARIANCES[0], 0.0, FIRST_VARIANCES[1]
+    previous_s = times_s[0]
+    state = KalmanState(glucose_mgdl[0], 0.0, FIRST_LEVEL_VARIANCE, 0.0, FIRST_RATE_VARIANCE)
     for time_s, reading in zip(times_s, glucose_mgdl, strict=True):
-        reach, fade, noise_gg, noise_gv, noise_vv = transition(time_s - previous_s)
-        previous_s, level, rate = time_s, level + reach * rate, fade * rate
-        gg, gv = gg + reach * (2 * gv + reach * vv) + noise_gg, fade * (gv + reach * vv) + noise_gv
-        vv = fade * fade * vv + noise_vv
+        state = _corrected(_predicted(state, transition(time_s - previous_s)), reading)
+        previous_s = time_s
+        yield state
 
-        meter_limit = 0.83 * MGDL_PER_MMOL if reading <= 5.55 * MGDL_PER_MMOL else 0.15 * reading
-        total, surprise = gg + (meter_limit / 2) ** 2, reading - level
-        level, rate = max(level + gg / total * surprise, 0.0), rate + gv / total * surprise
-        gg, gv, vv = gg - gg * gg / total, gv - gg * gv / total, vv - gv * gv / total
-        yield level, rate, gg, gv, vv
+
+def _predicted(state: KalmanState, step: KalmanTransition) -> KalmanState:
+    level, rate, level_variance, covariance, rate_variance = state
+    reach = step.reach_min
+    return KalmanState(
+        level + reach * rate,
+        step.fade * rate,
+        level_variance + reach * (2 * covariance + reach * rate_variance) + step.level_noise,
+        step.fade * (covariance + reach * rate_variance) + step.shared_noise,
+        step.fade * step.fade * rate_variance + step.rate_noise,
+    )
+
+
+def _corrected(state: KalmanState, reading: float) -> KalmanState:
+    level, rate, level_variance, covariance, rate_variance = state
+    meter_error = METER_ERROR_MGDL if reading <= METER_LOW_LEVEL_MGDL else METER_ERROR_SHARE * reading
+    total = level_variance + (meter_error / 2) ** 2
+    surprise = reading - level
+    return KalmanState(
+        max(level + level_variance / total * surprise, 0.0),
+        rate + covariance / total * surprise,
+        level_variance - level_variance * level_variance / total,
+        covariance - level_variance * covariance / total,
+        rate_variance - covariance * covariance / total,
+    )
 
 
 @lru_cache(maxsize=1024)
-def transition(gap_s: float) -> Five:
-    """Over a gap: how many minutes' worth of the rate reach glucose, what is left of it, and the noise added."""
-    minutes = np.arange(round(min(gap_s, LONGEST_GAP_S) / SUBSTEP_S)) * SUBSTEP_S / 60
+def transition(gap_s: float) -> KalmanTransition:
+    minutes = np.arange(round(min(gap_s, MAX_GAP_S) / SUBSTEP_S)) * SUBSTEP_S / 60
     fades = np.exp(-FADE_PER_MIN * minutes)
     reaches = (1 - fades) / FADE_PER_MIN
     noise = RATE_NOISE * SUBSTEP_S / 60
     fade = math.exp(-FADE_PER_MIN * len(minutes) * SUBSTEP_S / 60)
-    gg, gv, vv = (noise * float(a @ b) for a, b in ((reaches, reaches), (reaches, fades), (fades, fades)))
-    return (1 - fade) / FADE_PER_MIN, fade, gg, gv, vv
+    return KalmanTransition(
+        reach_min=(1 - fade) / FADE_PER_MIN,
+        fade=fade,
+        level_noise=noise * float(reaches @ reaches),
+        shared_noise=noise * float(reaches @ fades),
+        rate_noise=noise * float(fades @ fades),
+    )
 
 
 def kalman_forecast(times_s: np.ndarray, glucose_mgdl: np.ndarray, minutes: Sequence[int]) -> np.ndarray:
     """The filter's state carried forward: a row for each reading, a column for each horizon."""
-    states = np.array(list(forward_states(times_s.tolist(), glucose_mgdl.tolist()))).reshape(-1, 5)
-    forecast: np.ndarray = states[:, :1] + states[:, 1:2] * [transition(60.0 * ahead)[0] for ahead in minutes]
+    states = list(forward_states(times_s.tolist(), glucose_mgdl.tolist()))
+    levels = np.array([state.level for state in states])
+    rates = np.array([state.rate for state in states])
+    forecast: np.ndarray = levels[:, None] + np.outer(rates, [transition(60.0 * ahead).reach_min for ahead in minutes])
     return forecast

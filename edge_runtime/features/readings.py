@@ -3,46 +3,57 @@
 import math
 from bisect import bisect_left, bisect_right, insort
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
 from edge_runtime.arrays import Floats
-from edge_runtime.forecast.line import Status
-from edge_runtime.model.heads import LOW_MGDL
+from edge_runtime.glucose import LOW_MGDL
 from firmware_bridge.events import DUPLICATE_S
 
-KEEP_S = 27 * 3600.0  # the habits take in a whole day at a time
+TraceStatus = Literal["ok", "warming_up", "gap", "jump", "stuck", "out_of_range"]
+
+KEEP_S = 27 * 3600.0  # the daily profile takes in a whole day at a time
 MAX_READINGS = 4000  # a day of readings 25 seconds apart
 MAX_MARKS = 32
 
-SLOWEST_SENSOR_S = 900.0
+FAST_SENSOR_S = 300.0
+SLOW_SENSOR_S = 900.0
+MAX_MISSED_READINGS = 2  # more are a gap
 SPACING_MEMORY_S = 3 * 3600.0
 JITTER_S = 150.0
 
 # Glucose moves by some 4 mg/dL a minute at most. The allowance covers noise between close readings.
-JUMP_MGDL, JUMP_MGDL_PER_S = 50.0, 6 / 60
-CALIBRATION_STEP_MGDL, CALIBRATION_TAKES_S = 15.0, 360.0
+JUMP_MGDL = 50.0
+JUMP_MGDL_PER_S = 6 / 60
+CALIBRATION_STEP_MGDL = 15.0
+CALIBRATION_TAKES_S = 360.0
 
 # Steady glucose is ordinary in range, and at the top of the sensor's range. Between the two it is a fault.
-STUCK_S, STUCK_SPREAD_MGDL, STUCK_BETWEEN_MGDL = 3300.0, 2.0, (250.0, 395.0)
+STUCK_ABOVE_MGDL = 250.0
+STUCK_BELOW_MGDL = 395.0
+STUCK_S = 3300.0
+STUCK_SPREAD_MGDL = 2.0
+
 TREND_S = 900.0
 
 
 @dataclass
-class Window:
+class RecentReadings:
     instants: list[float] = field(default_factory=list)
     values: list[float] = field(default_factory=list)
     lows: list[float] = field(default_factory=list)  # the instants of the readings under 70
     sensor_changes: list[float] = field(default_factory=list)
     calibrations: list[float] = field(default_factory=list)
     trace_start: float = -math.inf  # the first reading after the newest break
-    break_cause: Status = "warming_up"
-    spacing_s: float = SLOWEST_SENSOR_S  # the usual interval, weighted by time so that extra readings count little
+    break_cause: TraceStatus = "warming_up"
+    spacing_s: float = SLOW_SENSOR_S  # the usual interval, weighted by time so that extra readings count little
     spacing_evidence_s: float = 0.0
 
     def add(self, instant: float, mgdl: float) -> bool:
         """True if it is the newest reading. A late one is put in its place, and a repeated one ignored."""
-        instants, values = self.instants, self.values
+        instants = self.instants
+        values = self.values
         at = bisect_left(instants, instant)
         for near in range(bisect_left(instants, instant - DUPLICATE_S), bisect_right(instants, instant + DUPLICATE_S)):
             if instants[near] == instant or values[near] == mgdl:
@@ -54,12 +65,13 @@ class Window:
         newest = at == len(instants) - 1
         if not newest:
             self._find_break()
-        elif cause := self._break_before(at):
-            self.trace_start, self.break_cause = instant, cause
+        else:
+            self._note_break_before(at)
         if newest and at:
             self._learn_spacing(instant - instants[at - 1])
         old = max(bisect_left(instants, instants[-1] - KEEP_S), len(instants) - MAX_READINGS)
-        del instants[:old], values[:old]
+        del instants[:old]
+        del values[:old]
         del self.lows[: bisect_left(self.lows, instants[0])]
         return newest
 
@@ -75,11 +87,12 @@ class Window:
             instants[:] = [instant + step_s for instant in instants]
         self.trace_start += step_s
 
-    def status(self, min_history_s: float) -> Status:
-        now, last = self.instants[-1], self.values[-1]
-        if now - self.trace_start < min_history_s - JITTER_S:
+    def status(self, min_history_s: float) -> TraceStatus:
+        if self.instants[-1] - self.trace_start < min_history_s - JITTER_S:
             return self.break_cause
-        return "stuck" if STUCK_BETWEEN_MGDL[0] < last < STUCK_BETWEEN_MGDL[1] and self.is_flat() else "ok"
+        if STUCK_ABOVE_MGDL < self.values[-1] < STUCK_BELOW_MGDL and self.is_flat():
+            return "stuck"
+        return "ok"
 
     def is_flat(self) -> bool:
         """Whether the last hour is as a stuck sensor would give it."""
@@ -97,25 +110,33 @@ class Window:
         first = bisect_left(self.instants, instant)
         return np.array(self.instants[first:]), np.array(self.values[first:])
 
+    def share_low(self, since: float) -> float:
+        """The share of the readings from then on that are under 70."""
+        lows = len(self.lows) - bisect_left(self.lows, since)
+        return lows / (len(self.instants) - bisect_left(self.instants, since))
+
     def trend(self) -> float | None:
         """mg/dL per minute, never drawn across a break."""
         first = self._first_covering(self.instants[-1] - TREND_S + JITTER_S)
         span_s = self.instants[-1] - self.instants[first]
-        return round((self.values[-1] - self.values[first]) * 60 / span_s, 2) + 0.0 if span_s > JITTER_S else None
+        if span_s <= JITTER_S:
+            return None
+        return round((self.values[-1] - self.values[first]) * 60 / span_s, 2) + 0.0  # adding zero turns -0.0 into 0.0
 
     def _first_covering(self, since: float) -> int:
         return max(bisect_right(self.instants, max(since, self.trace_start)) - 1, 0)
 
-    def _break_before(self, at: int) -> Status | None:
+    def _break_before(self, at: int) -> TraceStatus | None:
         if at == 0:
             return "warming_up"
-        before, after = self.instants[at - 1], self.instants[at]
+        before = self.instants[at - 1]
+        after = self.instants[at]
         step = abs(self.values[at] - self.values[at - 1])
         if self.sensor_changes and any(before < change <= after for change in self.sensor_changes):
             return "warming_up"
-        # Two missed readings are ridden over. A sensor faster than 5 minutes gets as long as that one.
-        is_slow = self.spacing_evidence_s and self.spacing_s > 600
-        if after - before > 3 * (SLOWEST_SENSOR_S if is_slow else 300.0) + JITTER_S:
+        # A sensor that reports more often than every 5 minutes gets as long as one that does.
+        is_slow = self.spacing_evidence_s and self.spacing_s > (FAST_SENSOR_S + SLOW_SENSOR_S) / 2
+        if after - before > (MAX_MISSED_READINGS + 1) * (SLOW_SENSOR_S if is_slow else FAST_SENSOR_S) + JITTER_S:
             return "gap"
         if step > JUMP_MGDL + JUMP_MGDL_PER_S * (after - before):
             return "jump"
@@ -125,11 +146,17 @@ class Window:
 
     def _find_break(self) -> None:
         for at in reversed(range(len(self.instants))):
-            if cause := self._break_before(at):
-                self.trace_start, self.break_cause = self.instants[at], cause
+            if self._note_break_before(at):
                 return
 
+    def _note_break_before(self, at: int) -> bool:
+        cause = self._break_before(at)
+        if cause:
+            self.trace_start = self.instants[at]
+            self.break_cause = cause
+        return cause is not None
+
     def _learn_spacing(self, interval_s: float) -> None:
-        if interval_s <= SLOWEST_SENSOR_S + 2 * JITTER_S:
+        if interval_s <= SLOW_SENSOR_S + 2 * JITTER_S:
             self.spacing_evidence_s = self.spacing_evidence_s * (1 - interval_s / SPACING_MEMORY_S) + interval_s
             self.spacing_s += (interval_s - self.spacing_s) * interval_s / self.spacing_evidence_s

@@ -10,28 +10,29 @@ import numpy as np
 from edge_runtime.arrays import Floats
 from edge_runtime.features.readings import KEEP_S
 from firmware_bridge.errors import InputError
-from firmware_bridge.events import Treatment, TreatmentKind
+from firmware_bridge.events import MAX_AMOUNT, Treatment, TreatmentKind
 
-KINDS: tuple[TreatmentKind, ...] = get_args(TreatmentKind)
-# More is a slip of the finger, and would make every real meal or dose look small for weeks.
-LARGEST_AMOUNT = {"carbs": 500.0, "bolus": 100.0, "basal": 50.0, "steps": 100_000.0}
+TREATMENT_KINDS: tuple[TreatmentKind, ...] = get_args(TreatmentKind)
 MAX_ENTRIES = 2000  # of each kind: more than one a minute
 
 _instant = itemgetter(0)
 
 
 @dataclass
-class Treatments:
+class RecentTreatments:
     # By kind and in order of time: (instant, amount, id).
-    entries: dict[str, list[tuple[float, float, str]]] = field(default_factory=lambda: {kind: [] for kind in KINDS})
+    entries: dict[str, list[tuple[float, float, str]]] = field(
+        default_factory=lambda: {kind: [] for kind in TREATMENT_KINDS}
+    )
 
     def add(self, treatment: Treatment) -> None:
         """One with the id, time and kind of an earlier one replaces it; without an id, each counts."""
-        if treatment.kind not in KINDS:
-            raise InputError(f"a treatment's kind is one of {', '.join(KINDS)}, not {treatment.kind!r}")
-        if not 0 <= treatment.amount <= LARGEST_AMOUNT[treatment.kind]:
-            return
-        entries, instant = self.entries[treatment.kind], treatment.instant
+        if treatment.kind not in TREATMENT_KINDS:
+            raise InputError(f"a treatment's kind is one of {', '.join(TREATMENT_KINDS)}, not {treatment.kind!r}")
+        if not 0 <= treatment.amount <= MAX_AMOUNT[treatment.kind]:
+            return  # a slip of the finger, which would make every real amount look small for weeks
+        entries = self.entries[treatment.kind]
+        instant = treatment.instant
         if treatment.id:
             same_time = slice(bisect_left(entries, instant, key=_instant), bisect_right(entries, instant, key=_instant))
             entries[same_time] = [entry for entry in entries[same_time] if entry[2] != treatment.id]

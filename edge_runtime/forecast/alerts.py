@@ -3,9 +3,9 @@
 from bisect import bisect_right
 from dataclasses import dataclass
 
-from edge_runtime.forecast.line import Alert, Forecast
+from edge_runtime.forecast.line import Alert, Line
+from edge_runtime.glucose import CEILING_MGDL, FLOOR_MGDL, HIGH_MGDL, LOW_MGDL, URGENT_LOW_MGDL
 from edge_runtime.model.card import AlertRule, Sensitivity
-from edge_runtime.model.heads import CEILING_MGDL, FLOOR_MGDL, LOW_MGDL
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Limit
 
@@ -14,9 +14,9 @@ from firmware_bridge.events import Limit
 class Limits:
     """In mg/dL."""
 
-    urgent_low: float = 54.0
-    low: float = 70.0
-    high: float = 250.0
+    urgent_low: float = URGENT_LOW_MGDL
+    low: float = LOW_MGDL
+    high: float = HIGH_MGDL
 
     def __post_init__(self) -> None:
         if not all(FLOOR_MGDL <= limit <= CEILING_MGDL for limit in (self.urgent_low, self.low, self.high)):
@@ -32,14 +32,19 @@ def measured(glucose: float, limit: Limit | None, limits: Limits) -> tuple[Alert
     return ("high",) if glucose > limits.high or limit == "high" else ()
 
 
-def foreseen(
-    glucose: float, forecast: Forecast, p_low: float | None, rule: AlertRule, sensitivity: Sensitivity, limits: Limits
-) -> tuple[Alert, ...]:
+def predicted(line: Line, rule: AlertRule, sensitivity: Sensitivity, limits: Limits) -> tuple[Alert, ...]:
     """`low_soon` and `high_soon`, each only until the limit itself is crossed."""
-    soon = forecast.mean[: bisect_right(forecast.minutes, rule.within_min) or 1]
-    likely = p_low is not None and p_low >= rule.p_low[sensitivity]
-    # The chance is about 70 mg/dL, so a higher limit needs the mean too.
-    by_mean = (p_low is None or limits.low > LOW_MGDL) and min(soon) < limits.low
-    if glucose >= limits.low and (likely or by_mean):
+    if line.forecast is None or line.glucose is None:
+        return ()
+    steps = max(bisect_right(line.forecast.minutes, rule.within_min), 1)
+    soon = line.forecast.mean[:steps]
+    threshold = rule.p_low[sensitivity]
+    if line.risk:
+        low_is_likely = line.risk.low >= threshold
+    elif line.p_low is None:
+        low_is_likely = min(soon) < limits.low
+    else:  # this chance is about 70 mg/dL, so a higher limit needs the mean too
+        low_is_likely = line.p_low >= threshold or (limits.low > LOW_MGDL and min(soon) < limits.low)
+    if low_is_likely and line.glucose >= limits.low:
         return ("low_soon",)
-    return ("high_soon",) if glucose <= limits.high < max(soon) else ()
+    return ("high_soon",) if line.glucose <= limits.high < max(soon) else ()

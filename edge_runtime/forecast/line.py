@@ -3,12 +3,12 @@
 import json
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cache
 from typing import Any, Literal
 
+from edge_runtime.features.readings import TraceStatus
 from firmware_bridge.events import Limit
 
-Status = Literal["ok", "warming_up", "gap", "jump", "stuck", "out_of_range", "no_model", "stale", "sensor_error"]
+Status = Literal[TraceStatus, "no_model", "stale", "sensor_error"]
 Alert = Literal["low_soon", "low", "urgent_low", "high_soon", "high", "no_data"]
 
 STATUS_WORDS: dict[Status, str] = {
@@ -33,6 +33,26 @@ class Forecast:
     low: list[float] | None
     high: list[float] | None
 
+    def to_dict(self) -> dict[str, Any]:
+        curves = {"minutes": self.minutes, "mean": self.mean, "low": self.low, "high": self.high}
+        return {name: None if values is None else list(values) for name, values in curves.items()}
+
+
+@dataclass(frozen=True, slots=True)
+class Risk:
+    """What may come of lows, for the wearer's own limits. Glucose is in mg/dL, and chances run from 0 to 1."""
+
+    limit: float  # the low limit at that time
+    low: float  # the chance of a reading under it in the next 30 minutes
+    urgent_low: float  # the same for the urgent limit
+    minutes_to_low: int | None = None  # if that low comes, when it begins. None if it is unlikely, or has begun
+    lowest: float | None = None  # if that low comes, the lowest reading in the next hour
+    still_low: float | None = None  # when under the limit, the chance that the reading in 30 minutes still is
+    night: float | None = None  # from 20:00 to 02:00, the chance of 15 minutes under the limit within 7 hours
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
 
 @dataclass(slots=True)
 class Line:
@@ -46,37 +66,23 @@ class Line:
     trend: float | None = None  # mg/dL per minute over the last quarter of an hour
     simulated: bool = False
     backfill: bool = False
+    risk: Risk | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        fields: dict[str, Any] = json.loads(self.to_json())
+        fields: dict[str, Any] = {"time": self.time.isoformat(timespec="seconds"), "glucose": self.glucose}
+        if self.limit:
+            fields["limit"] = self.limit
+        fields["status"] = self.status
+        fields["forecast"] = self.forecast.to_dict() if self.forecast else None
+        fields["p_low"] = self.p_low
+        fields["risk"] = self.risk.to_dict() if self.risk else None
+        fields["alerts"] = list(self.alerts)
+        fields["trend"] = self.trend
+        if self.simulated:
+            fields["simulated"] = True
+        if self.backfill:
+            fields["backfill"] = True
         return fields
 
     def to_json(self) -> str:
-        # Written by hand because json.dumps takes longer than the model does. No field holds free text.
-        alerts = ", ".join([f'"{alert}"' for alert in self.alerts])
-        return (
-            f'{{"time": "{self.time.isoformat(timespec="seconds")}", "glucose": {_json(self.glucose)}, '
-            + (f'"limit": "{self.limit}", ' if self.limit else "")
-            + f'"status": "{self.status}", "forecast": {_forecast_json(self.forecast)}, '
-            f'"p_low": {_json(self.p_low)}, "alerts": [{alerts}], "trend": {_json(self.trend)}'
-            + (', "simulated": true' if self.simulated else "")
-            + (', "backfill": true}' if self.backfill else "}")
-        )
-
-
-def _json(number: float | None) -> str:
-    return "null" if number is None else repr(number)
-
-
-def _forecast_json(forecast: Forecast | None) -> str:
-    if forecast is None:
-        return "null"
-    band = [*forecast.low, *forecast.high] if forecast.low and forecast.high else []
-    return _forecast_template(forecast.minutes, bool(band)) % (*forecast.mean, *band)
-
-
-@cache
-def _forecast_template(minutes: tuple[int, ...], has_band: bool) -> str:
-    numbers = f"[{', '.join(['%.1f'] * len(minutes))}]"
-    edge = numbers if has_band else "null"
-    return f'{{"minutes": {list(minutes)}, "mean": {numbers}, "low": {edge}, "high": {edge}}}'
+        return json.dumps(self.to_dict())

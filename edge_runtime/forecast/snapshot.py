@@ -1,51 +1,104 @@
-"""State to bytes and back, exactly. It holds numbers and text only, so loading one never runs code."""
+"""A forecaster's state to bytes and back, exactly. It holds numbers and text only, so loading one never runs code.
+
+The stored keys are the format, and are listed here so that the attributes behind them can be renamed freely.
+To change what is stored, edit `STORED_KEYS` and add a migration from the format before.
+"""
 
 import binascii
 import json
-from dataclasses import fields, is_dataclass
-from typing import Any, TypeVar
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from edge_runtime.features.daily_profile import DailyProfile
+from edge_runtime.features.history import History
+from edge_runtime.features.readings import RecentReadings
+from edge_runtime.features.treatments import RecentTreatments
+from edge_runtime.forecast.learning.calibration import Calibrations
+from edge_runtime.forecast.learning.learner import LearnerState
+from edge_runtime.forecast.learning.pending import PendingForecasts
+from edge_runtime.forecast.learning.ridge import Correction
+from edge_runtime.forecast.staleness import Silence
 from firmware_bridge.errors import InputError
 
-SNAPSHOT_FORMAT = 1
-
-State = TypeVar("State")
+Stored = dict[str, Any]
 
 
-def pack(state: object, model_fingerprint: str) -> bytes:
-    """`state` is a dataclass of dataclasses, arrays and what JSON holds."""
+@dataclass
+class ForecasterState:
+    learner: LearnerState | None = None
+    history: History = field(default_factory=History)
+    silence: Silence = field(default_factory=Silence)
 
-    def plain(value: Any) -> Any:
-        if isinstance(value, np.ndarray):
-            return binascii.b2a_base64(value.astype(value.dtype.newbyteorder("<")).tobytes(), newline=False).decode()
-        return {field.name: getattr(value, field.name) for field in fields(value)}
 
+def _same(*keys: str) -> dict[str, str]:
+    return {key: key for key in keys}
+
+
+# For each part of the state: its stored keys, and the attribute that each one holds.
+STORED_KEYS: dict[type, dict[str, str]] = {
+    ForecasterState: {"lessons": "learner", "past": "history", "silence": "silence"},
+    LearnerState: {"correction": "correction", "tuning": "calibrations", "pending": "pending"},
+    Correction: _same("gram", "moments", "weights", "rows", "gain"),
+    Calibrations: _same("log_widening", "low_pull", "low_evidence"),
+    PendingForecasts: _same("rows", "origins"),
+    History: {"window": "readings", "treatments": "treatments", "habits": "profile", "clock_s": "clock_s"},
+    RecentReadings: _same("instants", "values", "lows", "sensor_changes", "calibrations")
+    | _same("trace_start", "break_cause", "spacing_s", "spacing_evidence_s"),
+    RecentTreatments: _same("entries"),
+    DailyProfile: {"diary": "sums"} | _same("rate_products", "level_squares", "amounts", "today"),
+    Silence: _same("since", "told_at_s"),
+}
+
+
+def _from_format_1(state: Stored) -> None:
+    learner = state["lessons"]
+    if learner is not None:
+        learner["pending"] = {"rows": learner.pop("waiting"), "origins": learner.pop("origins")}
+
+
+# Each edits a stored state into the next format. The first is from format 1.
+MIGRATIONS: list[Callable[[Stored], None]] = [_from_format_1]
+SNAPSHOT_FORMAT = len(MIGRATIONS) + 1
+
+
+def pack(state: ForecasterState, model_fingerprint: str) -> bytes:
     whole = {"format": SNAPSHOT_FORMAT, "model": model_fingerprint, "state": state}
-    return json.dumps(whole, default=plain, separators=(",", ":")).encode()
+    return json.dumps(whole, default=_stored, separators=(",", ":")).encode()
 
 
-def unpack(snapshot: bytes, like: State, model_fingerprint: str) -> State:
+def unpack(snapshot: bytes, like: ForecasterState, model_fingerprint: str) -> ForecasterState:
     """`like` is a fresh state, which gives each part's type and each array's shape."""
     try:
         whole = json.loads(snapshot)
-        if (whole["format"], whole["model"]) == (SNAPSHOT_FORMAT, model_fingerprint):
-            state: State = _rebuilt(whole["state"], like)
+        if whole["format"] in range(1, SNAPSHOT_FORMAT + 1) and whole["model"] == model_fingerprint:
+            for migrate in MIGRATIONS[whole["format"] - 1 :]:
+                migrate(whole["state"])
+            state: ForecasterState = _rebuilt(whole["state"], like)
             return state
-    except (ValueError, TypeError, KeyError, RecursionError) as error:
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
         raise InputError(f"the snapshot is damaged ({error})") from None
     raise InputError("the snapshot is of another model or version")
 
 
-def _rebuilt(plain: Any, like: Any) -> Any:
-    if is_dataclass(like) and not isinstance(like, type):
-        return type(like)(**{f.name: _rebuilt(plain[f.name], getattr(like, f.name)) for f in fields(like)})
+def _stored(part: Any) -> Any:
+    if isinstance(part, np.ndarray):
+        little_endian = part.astype(part.dtype.newbyteorder("<"))
+        return binascii.b2a_base64(little_endian.tobytes(), newline=False).decode()
+    return {key: getattr(part, attribute) for key, attribute in STORED_KEYS[type(part)].items()}
+
+
+def _rebuilt(stored: Any, like: Any) -> Any:
+    if type(like) in STORED_KEYS:
+        keys = STORED_KEYS[type(like)]
+        return type(like)(**{name: _rebuilt(stored[key], getattr(like, name)) for key, name in keys.items()})
     if isinstance(like, np.ndarray):
-        stored = np.frombuffer(binascii.a2b_base64(plain), like.dtype.newbyteorder("<"))
-        return stored.astype(like.dtype).reshape(like.shape)
+        values = np.frombuffer(binascii.a2b_base64(stored), like.dtype.newbyteorder("<"))
+        return values.astype(like.dtype).reshape(like.shape)
     if isinstance(like, dict):
-        return {key: _rebuilt(plain[key], part) for key, part in like.items()}
+        return {key: _rebuilt(stored[key], part) for key, part in like.items()}
     if isinstance(like, list):
-        return [tuple(item) if isinstance(item, list) else item for item in plain]
-    return plain if like is None else type(like)(plain)
+        return [tuple(item) if isinstance(item, list) else item for item in stored]
+    return stored if like is None else type(like)(stored)

@@ -1,75 +1,249 @@
-"""What a network's outputs mean. A released head never changes its meaning."""
+"""What a network's outputs mean. A head is one entry here, and a released one never changes its meaning."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from edge_runtime.arrays import Floats
-from edge_runtime.model.card import Card
+from edge_runtime.features.inputs import Scaling
+from edge_runtime.glucose import CEILING_MGDL, FLOOR_MGDL, LOW_MGDL
+from edge_runtime.model.outcomes import STEP_MIN, Outcomes
 
-HEADS = {
-    "glucose": "the mean in mg/dL, at each horizon",
-    "change": "the mean, as a change from the newest reading",
-    "sigma": "the standard deviation of a Gaussian around the mean",
-    "log_sigma": "its logarithm; the scale multiplies the result",
-    "log_below": "the logarithm of the distance from the mean down to the 5% quantile, scaled likewise",
-    "log_above": "the same, up to the 95% quantile",
-    "low_logit": "the log odds of a reading under 70 mg/dL within 30 minutes",
-    "hidden": "the last hidden layer, from which the device learns its wearer",
-}
-LOW_MGDL, LOW_WITHIN_MIN = 70.0, 30  # the event that `low_logit` is about
-FLOOR_MGDL, CEILING_MGDL = 20.0, 600.0
 SIGMAS_TO_90_PERCENT = 1.6449
+
+Field = Literal["mean", "below", "above", "low_logit", "hidden"]
+Level = float | Floats  # the newest reading in mg/dL: a number for one forecast, a column for a batch
+
+
+@dataclass(frozen=True)
+class Head:
+    """A head that gives fields of an `Estimate`. The recipe's loss trains those with a value for each horizon."""
+
+    meaning: str
+    gives: tuple[Field, ...]
+    decode: Callable[[Floats, Floats, float, Level], Floats]  # of the output, its scale, its offset and the level
+    width: int | Literal["horizons", "any"] = "horizons"
+
+
+@dataclass(frozen=True)
+class RiskHead:
+    """A head that answers a question for any low limit: it gives the answer at its knots, with straight lines between.
+
+    Decoding, training and the gate all follow from the entry.
+    """
+
+    meaning: str
+    knots_mgdl: tuple[float, ...]  # limits, rising
+    from_reading: bool  # whether the knots count from the newest reading, which lets every level teach the others
+    label: Callable[[Outcomes, Floats, Floats], Floats]  # the true answers by level and limit; NaN where there is none
+    loss: Literal["cross_entropy", "absolute_error"]  # the first is for log odds, and the second teaches a median
+    weight: float  # in the loss
+    offset: float = 0.0  # the answer is the output times `scale`, plus this
+    scale: float = 1.0
+
+    @property
+    def width(self) -> int:
+        return len(self.knots_mgdl)
+
+    @property
+    def is_chance(self) -> bool:
+        return self.loss == "cross_entropy"
+
+    def decode(self, output: Floats) -> Floats:
+        if self.is_chance:
+            return np.maximum.accumulate(output, axis=-1)  # so that a lower limit never has the higher chance
+        return output * self.scale + self.offset
+
+    def at(self, curve: Floats, level: float, limit: float) -> float:
+        """One forecast's answer for a limit. Beyond the knots it is that of the nearest."""
+        return float(np.interp(limit - level if self.from_reading else limit, self.knots_mgdl, curve))
+
+    def at_each(self, curves: Floats, levels: Floats, limit: float) -> Floats:
+        return np.array([self.at(curve, level, limit) for curve, level in zip(curves, levels.tolist(), strict=True)])
+
+
+def _under(mgdl: Floats, limits: Floats) -> Floats:
+    return np.where(np.isnan(mgdl), np.nan, mgdl < limits)
+
+
+def _if_a_low_comes(answers: Floats, outcomes: Outcomes, level: Floats, limits: Floats) -> Floats:
+    return np.where((level >= limits) & (outcomes.lowest_by[:, -1:] < limits), answers, np.nan)
+
+
+def _low_comes(outcomes: Outcomes, level: Floats, limits: Floats) -> Floats:
+    return _under(outcomes.lowest_by[:, -1:], limits)
+
+
+def _still_low(outcomes: Outcomes, level: Floats, limits: Floats) -> Floats:
+    return np.where(level < limits, _under(outcomes.in_half_hour, limits), np.nan)
+
+
+def _minutes_to_low(outcomes: Outcomes, level: Floats, limits: Floats) -> Floats:
+    steps_over = (outcomes.lowest_by[:, None, :] >= limits[..., None]).sum(axis=-1)
+    return _if_a_low_comes(STEP_MIN * (steps_over + 1), outcomes, level, limits)
+
+
+def _depth_of_low(outcomes: Outcomes, level: Floats, limits: Floats) -> Floats:
+    return _if_a_low_comes(limits - outcomes.lowest_in_hour, outcomes, level, limits)
+
+
+def _low_in_night(outcomes: Outcomes, level: Floats, limits: Floats) -> Floats:
+    return _under(outcomes.held_in_night, limits)
+
+
+FORECAST_HEADS = {
+    "glucose": Head("The mean in mg/dL", ("mean",), lambda x, scale, offset, level: x * scale + offset),
+    "change": Head(
+        "The mean, as a change from the newest reading",
+        ("mean",),
+        lambda x, scale, offset, level: x * scale + (level + offset),
+    ),
+    "sigma": Head(
+        "The standard deviation of a Gaussian around the mean",
+        ("below", "above"),
+        lambda x, scale, offset, level: np.maximum(x, 0.0) * scale * SIGMAS_TO_90_PERCENT,
+    ),
+    "log_sigma": Head(
+        "The logarithm of `sigma`",
+        ("below", "above"),
+        lambda x, scale, offset, level: np.exp(x) * scale * SIGMAS_TO_90_PERCENT,
+    ),
+    "log_below": Head(
+        "The logarithm of the distance from the mean down to the 5% quantile",
+        ("below",),
+        lambda x, scale, offset, level: np.exp(x) * scale,
+    ),
+    "log_above": Head(
+        "The same, up to the 95% quantile", ("above",), lambda x, scale, offset, level: np.exp(x) * scale
+    ),
+    "low_logit": Head(
+        "The log odds of a reading under 70 mg/dL within 30 minutes", ("low_logit",), lambda x, *_: x, width=1
+    ),
+    "hidden": Head(
+        "The last hidden layer, from which the device learns its wearer", ("hidden",), lambda x, *_: x, width="any"
+    ),
+}
+
+RISK_HEADS = {
+    "low": RiskHead(
+        "The log odds of a reading under the limit within 30 minutes",
+        knots_mgdl=(-100, -60, -40, -26, -17, -10, -5, 0, 20),
+        from_reading=True,
+        label=_low_comes,
+        loss="cross_entropy",
+        weight=1.0,
+    ),
+    "still_low": RiskHead(
+        "When under the limit, the log odds that the reading in 30 minutes still is",
+        knots_mgdl=(0, 6, 15, 30, 60),
+        from_reading=True,
+        label=_still_low,
+        loss="cross_entropy",
+        weight=0.5,
+    ),
+    "minutes_to_low": RiskHead(
+        "If that low comes, the minutes to its first reading",
+        knots_mgdl=(-50, -26, -14, -6, 0),
+        from_reading=True,
+        label=_minutes_to_low,
+        loss="absolute_error",
+        weight=0.5,
+        offset=15.0,
+        scale=10.0,
+    ),
+    "depth": RiskHead(
+        "If that low comes, how far the next hour's lowest reading is under the limit",
+        knots_mgdl=(-50, -26, -14, -6, 0),
+        from_reading=True,
+        label=_depth_of_low,
+        loss="absolute_error",
+        weight=0.5,
+        offset=10.0,
+        scale=10.0,
+    ),
+    "night": RiskHead(
+        "The log odds of 15 minutes under the limit within 7 hours",
+        knots_mgdl=(60, 70, 80, 100, 120),
+        from_reading=False,
+        label=_low_in_night,
+        loss="cross_entropy",
+        weight=0.05,
+    ),
+}
+
+HEADS: dict[str, Head | RiskHead] = {**FORECAST_HEADS, **RISK_HEADS}
 
 
 class Estimate(NamedTuple):
-    """One forecast or a batch of them; the last axis is the horizon. Absent heads are None."""
+    """One forecast or a batch of them. The last axis is the horizon, or the knot. Absent heads are None."""
 
     mean: Floats
-    below: Floats | None
-    above: Floats | None
-    low_logit: Floats | None
-    hidden: Floats | None
-
-    def curves(self) -> Floats:
-        """The mean, then the 90% interval's low and high edges if it has any, all within what glucose can be."""
-        mean = self.mean
-        curves = [mean] if self.below is None or self.above is None else [mean, mean - self.below, mean + self.above]
-        return np.minimum(np.maximum(curves, FLOOR_MGDL), CEILING_MGDL)
+    below: Floats | None = None  # the distances from the mean to the edges of the 90% interval
+    above: Floats | None = None
+    low_logit: Floats | None = None
+    hidden: Floats | None = None
+    risk: Mapping[str, Floats] = MappingProxyType({})  # the decoded risk heads by name: all of them, or none
 
     def bounded(self) -> tuple[Floats, Floats | None, Floats | None]:
-        mean, low, high, *_ = *self.curves(), None, None
-        return mean, low, high
+        """The mean and the interval's low and high edges, all within what glucose can be."""
+        if self.below is None or self.above is None:
+            return _possible(self.mean), None, None
+        return _possible(self.mean), _possible(self.mean - self.below), _possible(self.mean + self.above)
 
     @property
     def p_low(self) -> Floats | None:
-        return None if self.low_logit is None else 0.5 + 0.5 * np.tanh(self.low_logit[..., 0] / 2)
+        return None if self.low_logit is None else chances(self.low_logit[..., 0])
 
 
 class Decoder:
-    def __init__(self, card: Card) -> None:
-        self._offset = {head.name: head.offset for head in card.heads}
-        self._scale = {head.name: np.array(head.scale, dtype=float) for head in card.heads}
+    def __init__(self, heads: tuple[Scaling, ...]) -> None:
+        self._scalings = {head.name: (np.array(head.scale, dtype=float), head.offset) for head in heads}
 
-    def __call__(self, outputs: Mapping[str, Floats], last_mgdl: float | Floats) -> Estimate:
-        """`outputs` by head name, as the network gives them. For a batch, `last_mgdl` is a column."""
-        scale = self._scale
-        if "change" in scale:
-            mean = outputs["change"] * scale["change"] + (last_mgdl + self._offset["change"])
-        else:
-            mean = outputs["glucose"] * scale["glucose"] + self._offset["glucose"]
-        below = above = None
-        if "log_below" in scale:
-            below = np.exp(outputs["log_below"]) * scale["log_below"]
-            above = np.exp(outputs["log_above"]) * scale["log_above"]
-        elif "log_sigma" in scale:
-            below = above = np.exp(outputs["log_sigma"]) * scale["log_sigma"] * SIGMAS_TO_90_PERCENT
-        elif "sigma" in scale:
-            below = above = np.maximum(outputs["sigma"], 0.0) * scale["sigma"] * SIGMAS_TO_90_PERCENT
-        return Estimate(mean, below, above, outputs.get("low_logit"), outputs.get("hidden"))
+    def __call__(self, outputs: Mapping[str, Floats], level: Level) -> Estimate:
+        """`outputs` are by head name, as the network gives them."""
+        fields: dict[str, Any] = {}
+        risk = {}
+        for name, (scale, offset) in self._scalings.items():
+            head = HEADS[name]
+            if isinstance(head, RiskHead):
+                risk[name] = head.decode(outputs[name])
+            else:
+                fields |= dict.fromkeys(head.gives, head.decode(outputs[name], scale, offset, level))
+        if risk and isinstance(level, np.ndarray):
+            fields["low_logit"] = RISK_HEADS["low"].at_each(risk["low"], level[:, 0], LOW_MGDL)[:, None]
+        elif risk:
+            fields["low_logit"] = np.array([RISK_HEADS["low"].at(risk["low"], float(level), LOW_MGDL)])
+        return Estimate(**fields, risk=risk)
 
 
-def straight_between(minutes: Floats, knots: Any) -> Floats:
-    """The matrix that takes values at the horizons with these indices to all horizons, by straight lines."""
-    return np.array([np.interp(minutes, minutes[knots], one) for one in np.eye(len(knots))])
+def missing_from(names: set[str]) -> str | None:
+    """What these heads lack to make a whole forecast, in words."""
+    fields = [field for name in names & FORECAST_HEADS.keys() for field in FORECAST_HEADS[name].gives]
+    if fields.count("mean") != 1:
+        return "exactly one of 'glucose' and 'change'"
+    if fields.count("below") != fields.count("above"):
+        return "both edges of the interval, or neither"
+    if names & RISK_HEADS.keys() and not names >= RISK_HEADS.keys():
+        return f"all of {', '.join(map(repr, RISK_HEADS))}, or none of them"
+    return None
+
+
+def chance(log_odds: float) -> float:
+    return 0.5 + 0.5 * math.tanh(log_odds / 2)  # the logistic function, in a form that cannot overflow
+
+
+def chances(log_odds: Floats) -> Floats:
+    return 0.5 + 0.5 * np.tanh(log_odds / 2)
+
+
+def interpolation_matrix(points: Floats, knots: Floats) -> Floats:
+    """The matrix that takes values at the knots to all points, by straight lines."""
+    return np.array([np.interp(points, knots, one) for one in np.eye(len(knots))])
+
+
+def _possible(mgdl: Floats) -> Floats:
+    return np.minimum(np.maximum(mgdl, FLOOR_MGDL), CEILING_MGDL)

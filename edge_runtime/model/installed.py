@@ -4,11 +4,11 @@ from pathlib import Path
 
 from edge_runtime.atomic_write import sync_folder, write_whole
 from edge_runtime.model.card import Card
-from edge_runtime.model.load import MAX_MODEL_BYTES
-from edge_runtime.model.metadata import read_card
+from edge_runtime.model.load import checked_card, naming_the_file, read_model_file
 from firmware_bridge.errors import InputError
 
-CURRENT, PREVIOUS = "model.tflite", "model.previous.tflite"
+CURRENT = "model.tflite"
+PREVIOUS = "model.previous.tflite"
 
 
 def installed(state: Path | None) -> Path | None:
@@ -19,20 +19,21 @@ def tested(path: Path) -> tuple[bytes, Card, str]:
     """A model file's content, its card and the interpreter that passed it. A crash there cannot take us with it."""
     from edge_runtime.model.selftest import self_test
 
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_MODEL_BYTES + 1)
-        interpreter = self_test(content)
-    except (InputError, OSError) as error:
-        raise InputError(f"{path}: cannot use this model: {getattr(error, 'strerror', None) or error}.") from None
-    return content, Card.from_json(read_card(content) or b""), interpreter
+    with naming_the_file(path):
+        content = read_model_file(path)
+        card = checked_card(content)
+        if not card.known_answer:
+            raise InputError("its card has no known answer to test it by")
+        return content, card, self_test(content)
 
 
 def install(content: bytes, state: Path) -> None:
     """A power cut at any moment leaves a whole model in place, the old or the new."""
     state.mkdir(mode=0o700, parents=True, exist_ok=True)
-    if current := installed(state):
-        if (old := current.read_bytes()) == content:
+    current = installed(state)
+    if current:
+        old = current.read_bytes()
+        if old == content:
             return  # a repeated command must not cost the way back
         write_whole(state / PREVIOUS, old)
     else:
@@ -42,7 +43,8 @@ def install(content: bytes, state: Path) -> None:
 
 def roll_back(state: Path) -> None:
     """To the model before, and from that to the shipped one."""
-    if not (current := installed(state)):
+    current = installed(state)
+    if not current:
         raise InputError(f"{state}: no model is installed there, so the shipped one is already in use.")
     if (state / PREVIOUS).exists():
         (state / PREVIOUS).replace(current)

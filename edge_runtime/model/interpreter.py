@@ -1,15 +1,16 @@
 """Runs a TFLite file on whichever interpreter the platform has: floats in, floats out."""
 
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import logging
 from importlib import import_module
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
 from edge_runtime.arrays import Floats
 from firmware_bridge.errors import InputError
+
+log = logging.getLogger(__name__)
 
 RUNTIMES = ("ai_edge_litert", "tflite_runtime")
 
@@ -19,11 +20,24 @@ def runtime() -> ModuleType:
     for package in RUNTIMES:
         try:
             return import_module(f"{package}.interpreter")
-        except ImportError:
-            continue
+        except ImportError as error:
+            log.debug("Cannot use %s: %s", package, error)
     raise InputError(
         "no TFLite interpreter is installed. Install ai-edge-litert; on a Raspberry Pi, flash the 64-bit OS first"
     )
+
+
+class TensorGroup:
+    """Some tensors as one flat array, because a numpy call on each would cost more than the network does."""
+
+    def __init__(self, details: dict[str, dict[str, Any]]) -> None:
+        self.indices = [tensor["index"] for tensor in details.values()]
+        sizes = [int(np.prod(tensor["shape"])) for tensor in details.values()]
+        ends = np.cumsum(sizes).tolist()
+        self.spans = {name: slice(end - size, end) for name, size, end in zip(details, sizes, ends, strict=True)}
+        quantizations = [tensor["quantization"] for tensor in details.values()]
+        self.step = np.repeat([float(step) or 1.0 for step, _ in quantizations], sizes)  # a float tensor has no step
+        self.zero_point = np.repeat([float(zero_point) for _, zero_point in quantizations], sizes)
 
 
 class Network:
@@ -32,64 +46,36 @@ class Network:
     def __init__(self, content: bytes) -> None:
         module = runtime()
         try:
-            with quiet_stderr():
-                self.interpreter = module.Interpreter(model_content=content, num_threads=1)
-                self.interpreter.allocate_tensors()
-                runner = self.interpreter.get_signature_runner()
-                inputs, outputs = runner.get_input_details(), runner.get_output_details()
-                del runner  # the interpreter refuses to invoke while one exists
+            self.interpreter = module.Interpreter(model_content=content, num_threads=1)
+            self.interpreter.allocate_tensors()
+            runner = self.interpreter.get_signature_runner()
+            inputs = runner.get_input_details()
+            outputs = runner.get_output_details()
+            del runner  # the interpreter refuses to invoke while one exists
         except (ValueError, RuntimeError) as error:
             raise InputError(f"the interpreter cannot load it ({' '.join(str(error).split())})") from None
+        if "window" not in inputs:
+            raise InputError("it has no input named 'window'")
 
         self.shapes = {name: tuple(map(int, tensor["shape"][1:])) for name, tensor in (inputs | outputs).items()}
         self.output_names = sorted(outputs)
-        self._inputs = [inputs[name] for name in sorted(inputs, reverse=True)]  # window, then context
-        self._outputs = [outputs[name]["index"] for name in self.output_names]
-
-        # All inputs, and all outputs, are converted as one flat array: a numpy call costs more than its arithmetic.
-        step, self._input_zero, spans = _layout(self._inputs)
-        self._input_gain = 1 / step
-        dtype = self._inputs[0]["dtype"]
-        self._staged = np.zeros(len(step), dtype)
-        self._feeds = [
-            (t["index"], self._staged[s].reshape(t["shape"])) for t, s in zip(self._inputs, spans, strict=True)
-        ]
-        self._range = (float(np.iinfo(dtype).min), float(np.iinfo(dtype).max)) if dtype != np.float32 else None
-        self._output_step, self._output_zero, spans = _layout([outputs[name] for name in self.output_names])
-        self._spans = list(zip(self.output_names, spans, strict=True))
+        self._inputs = TensorGroup({name: inputs[name] for name in ("window", "context") if name in inputs})
+        self._outputs = TensorGroup(outputs)
+        self._input_gain = 1 / self._inputs.step
+        self._input_type = inputs["window"]["dtype"]
+        self._input_range = None if self._input_type == np.float32 else np.iinfo(self._input_type)
 
     def __call__(self, window: Floats, context: Floats) -> dict[str, Floats]:
-        values = np.concatenate((window, context), axis=None) * self._input_gain
-        if self._range:
-            values += self._input_zero
-            values = np.minimum(np.maximum(np.rint(values), self._range[0]), self._range[1])
-        self._staged[:] = values
-        interpreter = self.interpreter
-        for index, tensor in self._feeds:
-            interpreter.set_tensor(index, tensor)
-        interpreter.invoke()
-        raw = np.concatenate([interpreter.get_tensor(index) for index in self._outputs], axis=None, dtype=float)
-        raw -= self._output_zero
-        raw *= self._output_step
-        return {name: raw[span] for name, span in self._spans}
+        values = self._quantized(np.concatenate((window, context), axis=None))
+        for index, (name, span) in zip(self._inputs.indices, self._inputs.spans.items(), strict=True):
+            self.interpreter.set_tensor(index, values[span].reshape(1, *self.shapes[name]))
+        self.interpreter.invoke()
+        tensors = [self.interpreter.get_tensor(index) for index in self._outputs.indices]
+        outputs = (np.concatenate(tensors, axis=None, dtype=float) - self._outputs.zero_point) * self._outputs.step
+        return {name: outputs[span] for name, span in self._outputs.spans.items()}
 
-
-def _layout(tensors: list[dict[str, Floats]]) -> tuple[Floats, Floats, list[slice]]:
-    """Each element's quantization step and zero point, and each tensor's place among the elements."""
-    sizes = [int(np.prod(tensor["shape"])) for tensor in tensors]
-    step, zero = np.repeat([tensor["quantization"] for tensor in tensors], sizes, axis=0).T.astype(float)
-    spans = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes).tolist(), strict=True)]
-    return np.where(step > 0, step, 1.0), zero.copy(), spans
-
-
-@contextmanager
-def quiet_stderr() -> Iterator[None]:
-    """The interpreters announce their delegate on standard error, from C."""
-    saved, nowhere = os.dup(2), os.open(os.devnull, os.O_WRONLY)
-    try:
-        os.dup2(nowhere, 2)
-        yield
-    finally:
-        os.dup2(saved, 2)
-        os.close(saved)
-        os.close(nowhere)
+    def _quantized(self, values: Floats) -> np.ndarray:
+        if self._input_range is not None:
+            values = np.rint(values * self._input_gain + self._inputs.zero_point)
+            values = np.minimum(np.maximum(values, self._input_range.min), self._input_range.max)
+        return values.astype(self._input_type)

@@ -1,9 +1,12 @@
 """Which model a receiver runs. Only one that was asked for by name can stop it from starting."""
 
+import logging
 from pathlib import Path
 
 from edge_runtime.model.installed import installed
 from edge_runtime.model.load import Model, load_model
+
+log = logging.getLogger(__name__)
 
 WARNING_HORIZON_MIN = 30
 
@@ -14,10 +17,12 @@ def choose_model(named: Path | None, state: Path | None) -> tuple[Model | None, 
         model = load_model(named)
         return model, _doubts(model)
     notices = []
-    for path in dict.fromkeys([installed(state) if state else None, None]):
+    own = installed(state)
+    for path in [own, None] if own else [None]:
         try:
             model = load_model(path)
         except Exception as error:  # also a missing interpreter: measured lows can alarm without one
+            log.debug("Cannot load %s.", path or "the shipped model", exc_info=True)
             notices.append(f"{error} The shipped model stands in." if path else f"No forecasts: {error}")
         else:
             return model, notices + _doubts(model)

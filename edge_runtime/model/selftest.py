@@ -1,5 +1,6 @@
 """Tries a model in a child process, because an interpreter that cannot run one may crash instead of saying so."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -7,21 +8,23 @@ import sys
 from firmware_bridge.errors import InputError
 
 TIMEOUT_S = 120.0
-_REFUSED = 2
+EXIT_REFUSED = 2
 
 
 def self_test(content: bytes) -> str:
     """Loads a model file and checks its known answer. Returns the interpreter's name, or raises InputError."""
+    command = [sys.executable or "", "-P", "-m", __name__]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}  # the child must find what we found
     try:
         child = subprocess.run(
-            [sys.executable, "-P", "-m", __name__], input=content, capture_output=True, timeout=TIMEOUT_S, check=False
+            command, input=content, env=environment, capture_output=True, timeout=TIMEOUT_S, check=False
         )
     except subprocess.TimeoutExpired:
         raise InputError(f"the interpreter gave no answer in {TIMEOUT_S:g} s") from None
     said = child.stdout.decode(errors="replace").strip()
     if child.returncode == 0:
         return said
-    if child.returncode == _REFUSED:
+    if child.returncode == EXIT_REFUSED:
         raise InputError(said)
     last_words = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
     cause = signal.strsignal(-child.returncode) if child.returncode < 0 else last_words
@@ -33,11 +36,10 @@ def _child() -> int:
     from edge_runtime.model.load import parse_model
 
     try:
-        if not parse_model(sys.stdin.buffer.read()).card.known_answer:
-            raise InputError("its card has no known answer to test it by")
+        parse_model(sys.stdin.buffer.read())
     except InputError as error:
         print(error)
-        return _REFUSED
+        return EXIT_REFUSED
     package = sys.modules[runtime().__name__.partition(".")[0]]
     print(package.__name__.replace("_", "-"), package.__version__)
     return 0

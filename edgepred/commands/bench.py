@@ -65,6 +65,7 @@ def bench(
     """
     from edge_runtime.evaluation.surveillance_grid import read_grid
     from edge_runtime.model.load import load_model
+    from edge_runtime.model.quiet import quiet_stderr
     from edgepred.report.limits import parse_limit, verdict
     from edgepred.report.results import Bench
     from edgepred.report.sections import models_of, sections
@@ -78,7 +79,8 @@ def bench(
         from edgepred.report.page import Page
 
         page = Page(page_path)
-    models = [load_model(path) for path in model_paths] or [load_model()]
+    with quiet_stderr():
+        models = [load_model(path) for path in model_paths] or [load_model()]
     for model in models:
         if not model.card.gate_passed:
             click.echo(f"Warning: {model.path} did not pass the int8 gate.", err=True)

@@ -33,6 +33,7 @@ def model(path: Path | None, as_json: bool, install: bool, rollback: bool, force
 
     from edge_runtime.model import installed as models
     from edge_runtime.model.load import load_model
+    from edge_runtime.model.quiet import quiet_stderr
     from edgepred.report.card import describe
 
     if install or rollback:
@@ -50,7 +51,8 @@ def model(path: Path | None, as_json: bool, install: bool, rollback: bool, force
         path = None
         click.echo(f"The model is now {models.installed(state) or 'the shipped one'}. {RESTART}", err=True)
 
-    loaded = load_model(path or models.installed(state))
+    with quiet_stderr():
+        loaded = load_model(path or models.installed(state))
     assert loaded.path is not None
     if as_json:
         click.echo(

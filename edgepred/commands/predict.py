@@ -6,6 +6,7 @@ import click
 from edge_runtime.forecast.forecaster import Forecaster
 from edge_runtime.model.card import Sensitivity
 from edge_runtime.model.load import load_model
+from edge_runtime.model.quiet import quiet_stderr
 from edge_runtime.outputs.printer import Format, line_printer
 from edgepred.file_options import file_options, read
 from edgepred.options import learning_option, model_option, sensitivity_option, units_option
@@ -37,7 +38,8 @@ def predict(
       edgepred predict clarity-export.csv
       edgepred predict --format jsonl entries.json treatments.json
     """
-    model = load_model(model_path)
+    with quiet_stderr():
+        model = load_model(model_path)
     if not model.card.gate_passed:
         click.echo(f"Warning: {model.path} did not pass the int8 gate.", err=True)
     recording = read(list(files), options)

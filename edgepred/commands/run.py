@@ -55,6 +55,7 @@ def run(
         raise click.UsageError(f"give --source, or `source` in a settings file: {source_usages()}.")
     if not settings.source.strip().lower().startswith("http"):
         _import_asyncio_without_tls()
+    from edge_runtime.model.quiet import quiet_stderr
     from edge_runtime.model.selection import choose_model
     from edge_runtime.receiver.service import Plan, run_receiver
 
@@ -64,7 +65,8 @@ def run(
     if speed is not None and source.origin == "live":
         click.echo("Warning: --speed has no effect on a live source.", err=True)
     settings = replace(settings, units=settings.units or getattr(source, "unit", None))
-    model, notices = choose_model(model_path, state)
+    with quiet_stderr():
+        model, notices = choose_model(model_path, state)
     run_receiver(Plan(source, settings, model, notices, state, line_format, pace, reset_learning))
 
 

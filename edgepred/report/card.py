@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-from edge_runtime.model.card import CARD_FORMAT
 from edge_runtime.model.load import Model
 from edgepred.report.blocks import NO_VALUE
 from firmware_bridge.text import printable
@@ -34,7 +33,7 @@ def _facts(model: Model) -> dict[str, list[Any]]:
     return {
         "name": [card.name],
         "file": [model.path],
-        "format": [f"{CARD_FORMAT}; {PRECISIONS.get(str(card.precision), card.precision)}; {model.size_bytes:,} bytes"],
+        "format": [f"{card.format}; {PRECISIONS.get(str(card.precision), card.precision)}; {model.size_bytes:,} bytes"],
         "window": [f"{inputs.steps} steps of 5 minutes: {', '.join(channel.name for channel in inputs.channels)}"],
         "context": [", ".join(part.name for part in inputs.context) or "none"],
         "forecast": [f"{reach} minutes ahead: {', '.join(head.name for head in card.heads)}"],

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from edge_runtime.model.card import Card, Inputs, Scaled
+from edge_runtime.features.inputs import Inputs, Scaling
+from edge_runtime.model.card import Card
 from firmware_bridge.demo import simulated_person
 from firmware_bridge.files.tidy_writer import write_tidy
 
@@ -25,7 +26,7 @@ def plain_model(tmp_path_factory):
 
     window = keras.Input((6, 1), 1, name="window")
     change = keras.layers.Dense(1, kernel_initializer=keras.initializers.Constant(1e-9))(keras.layers.Flatten()(window))
-    card = Card("<b>plain</b> $x^$", Inputs(6, (Scaled("glucose"),)), (45,), (Scaled("change", offset=-10.0),))
+    card = Card("<b>plain</b> $x^$", Inputs(6, (Scaling("glucose"),)), (45,), (Scaling("change", offset=-10.0),))
     network = keras.Model({"window": window}, {"change": change})
     path = tmp_path_factory.mktemp("model") / "plain.tflite"
     path.write_bytes(convert(network, card, {"window": np.zeros((1, 6, 1), np.float32)}, "float32"))

@@ -1,9 +1,9 @@
 import pytest
 
-from edge_runtime.forecast.alerts import foreseen
+from edge_runtime.forecast.alerts import predicted
 from edge_runtime.model.card import AlertRule
-from edgepred import Forecast, Forecaster, InputError, Limits
-from tests.forecast.making import lines_of, model, readings
+from edgepred import Forecast, Forecaster, InputError, Limits, Line
+from tests.forecast.making import START, lines_of, model, readings
 
 
 @pytest.mark.parametrize(
@@ -20,9 +20,9 @@ from tests.forecast.making import lines_of, model, readings
         (251, [260, 270, 290], 0.0, Limits(), ()),
     ],
 )
-def test_what_is_foreseen(glucose, means, p_low, limits, alerts):
-    forecast = Forecast((15, 30, 60), means, None, None)
-    assert foreseen(glucose, forecast, p_low, AlertRule(), "normal", limits) == alerts
+def test_what_is_predicted(glucose, means, p_low, limits, alerts):
+    line = Line(START, glucose, "ok", Forecast((15, 30, 60), means, None, None), p_low)
+    assert predicted(line, AlertRule(), "normal", limits) == alerts
 
 
 def test_a_steady_fall_is_warned_of_earlier_at_each_sensitivity():

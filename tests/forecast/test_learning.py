@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edge_runtime.forecast.learning.calibration import Tuning
+from edge_runtime.forecast.learning.calibration import Calibrations
 from edge_runtime.forecast.learning.ridge import Correction
 from edgepred import Forecaster, InputError, Reading, Retraction, SensorError, Treatment
 from firmware_bridge.demo import simulated_person
@@ -57,10 +57,10 @@ def test_intervals_widen_for_a_wearer_who_surprises_the_model():
 def test_a_correction_that_does_harm_is_dropped_until_it_pays_again():
     correction, features, errors = Correction.blank(1, 1), np.ones((24, 1)), np.full((24, 1), 0.5)
     correction.learn(features, errors, -errors, 1.0, np.ones(1))
-    assert not correction.pays
+    assert not correction.is_beneficial
     for _ in range(4):
         correction.learn(features, errors, features @ correction.weights, 1.0, np.ones(1))
-    assert correction.pays
+    assert correction.is_beneficial
 
 
 def test_a_faulty_sensor_teaches_nothing():
@@ -83,13 +83,13 @@ def test_a_pinned_sensor_teaches_neither_the_correction_nor_the_habits(level):
 
 
 def test_the_chance_of_a_low_rises_for_a_wearer_whose_lows_outrun_it():
-    tuning, logits = Tuning.blank(1), np.full(50, -2.0)
+    calibrations, logits = Calibrations.blank(1), np.full(50, -2.0)
     for _ in range(200):
-        tuning.learn_chance(logits, np.arange(50) < 10, 1.0)
-    assert 1 / (1 + math.exp(2 - tuning.low_offset)) == pytest.approx(0.2, abs=0.01)
+        calibrations.learn_chance(logits, np.arange(50) < 10, 1.0)
+    assert 1 / (1 + math.exp(2 - calibrations.low_offset)) == pytest.approx(0.2, abs=0.01)
     for _ in range(2000):
-        tuning.learn_chance(logits, np.zeros(50, bool), 1.0)
-    assert tuning.low_offset == -0.5
+        calibrations.learn_chance(logits, np.zeros(50, bool), 1.0)
+    assert calibrations.low_offset == -0.5
 
 
 def test_reset_returns_to_the_shipped_model():
@@ -125,7 +125,7 @@ def test_state_is_bounded_even_on_a_flood():
     [
         (lambda saved: saved[:-9], "damaged"),
         (lambda saved: saved.replace(b'"habits"', b'"other"'), "damaged"),
-        (lambda saved: saved.replace(b'"format":1', b'"format":2'), "another model or version"),
+        (lambda saved: saved.replace(b'{"format":', b'{"format":9'), "another model or version"),
         (lambda saved: Forecaster(None).snapshot(), "another model or version"),
     ],
 )

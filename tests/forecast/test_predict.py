@@ -14,7 +14,7 @@ from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edge_runtime.model.card import Scaled
+from edge_runtime.features.inputs import Scaling
 from edge_runtime.model.load import SHIPPED_MODEL
 from edgepred.cli import COMMANDS, main
 from firmware_bridge.demo import simulated_person
@@ -85,11 +85,12 @@ BAD_MODELS = {
     "not a TFLite model": lambda: b"time,glucose_mgdl\n",
     "cut short": lambda: SHIPPED[: len(SHIPPED) // 2],
     "no edgepred card": lambda: SHIPPED.replace(b"edgepred_card", b"somebody_else"),
-    "format 7": lambda: SHIPPED.replace(b'{"format":1', b'{"format":7'),
+    "format 7": lambda: re.sub(rb'{"format":\d', b'{"format":7', SHIPPED),
     "card is damaged": lambda: SHIPPED.replace(b'"horizons_min":[5,', b'"horizons_min":[0,'),
-    "'moon_phase_'": lambda: SHIPPED.replace(b'"time_of_day"', b'"moon_phase_"'),
-    "head 'mood'": lambda: with_card(heads=(*model().card.heads, Scaled("mood"))),
+    "'moon_phase_'": lambda: with_card(inputs=replace(model().card.inputs, context=(Scaling("moon_phase_"),))),
+    "head 'mood'": lambda: with_card(heads=(*model().card.heads, Scaling("mood"))),
     "not those that its card describes": lambda: with_card(inputs=replace(model().card.inputs, steps=7)),
+    "its checksum is wrong": lambda: with_card().replace(b"serving_default", b"serving_defauld"),
     "fails its self-test": lambda: with_card(known_answer=(300.0,)),
     "weights are damaged": with_a_weight_changed,
 }
@@ -128,4 +129,5 @@ def test_every_command_s_help_has_an_example_and_loads_nothing_heavy(name):
 def test_the_documented_python_example_runs(recording):
     (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/surface.md").read_text(), re.DOTALL)
     done = subprocess.run([sys.executable, "-c", example], cwd=recording.parent, capture_output=True, text=True)
-    assert done.stderr == "" and "low_soon" in done.stdout
+    assert done.stderr.replace("INFO: Created TensorFlow Lite XNNPACK delegate for CPU.\n", "") == ""
+    assert "low_soon" in done.stdout

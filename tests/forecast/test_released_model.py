@@ -6,8 +6,8 @@ import json
 import numpy as np
 import pytest
 
-from edge_runtime.features.training_inputs import origins
-from edge_runtime.model.card import Inputs, Scaled
+from edge_runtime.features.inputs import Inputs, Scaling
+from edge_runtime.features.training_inputs import training_inputs
 from edgepred import Forecaster, load_model, read_recording
 from tests.forecast.making import feed
 from tests.support import ROOT
@@ -39,7 +39,7 @@ def test_the_model_forecasts_as_it_did(events, from_snapshot):
 def test_a_released_input_keeps_its_meaning(events, kind, name):
     gappy = [event for n, event in enumerate(events[:-20]) if n % 7]
     if kind == "channels":
-        values = origins(gappy, Inputs(24, (Scaled(name),)), 100).window[-3:, ::4, 0]
+        values = training_inputs(gappy, Inputs(24, (Scaling(name),)), 100).window[-3:, ::4, 0]
     else:
-        values = origins(gappy, Inputs(24, (Scaled("glucose"),), (Scaled(name),)), 100).context[-3:]
+        values = training_inputs(gappy, Inputs(24, (Scaling("glucose"),), (Scaling(name),)), 100).context[-3:]
     np.testing.assert_allclose(values, INPUTS[kind][name], atol=1e-3)

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
+from edge_runtime.features.channels import CHANNELS
+from edge_runtime.features.inputs import Inputs, Scaling
 from edge_runtime.features.kalman import forward_states, kalman_forecast
-from edge_runtime.features.paper_channels import PUBLISHED_CHANNELS
-from edge_runtime.features.training_inputs import origins
-from edge_runtime.model.card import Inputs, Scaled
+from edge_runtime.features.training_inputs import training_inputs
 from firmware_bridge.events import Calibration, Reading, Treatment, in_order
 from model_build.offline import FILTERS, rewrite
 
@@ -25,7 +25,7 @@ def trace(values):
 def channel(name, *treatments, glucose=(100,) * 60):
     """Its value at each step of a window that covers the whole trace."""
     events = trace(glucose) + [Treatment(at(step), kind, amount) for step, kind, amount in treatments]
-    return origins(sorted(events, key=in_order), Inputs(len(glucose), (Scaled(name),))).window[-1, :, 0]
+    return training_inputs(sorted(events, key=in_order), Inputs(len(glucose), (Scaling(name),))).window[-1, :, 0]
 
 
 def filtered(name, values, *events):
@@ -71,12 +71,15 @@ def test_the_moving_average_trails_and_averages_what_exists():
     ramp = range(100, 200, 10)
     expected = [100, 105, 110, 115, 120, 130, 140, 150, 160, 170]
     assert channel("moving_average", glucose=ramp).tolist() == filtered("moving_average", ramp) == expected
-    assert origins(trace(ramp), Inputs(2, (Scaled("moving_average"),))).window[-1, :, 0].tolist() == [160, 170]
+    assert training_inputs(trace(ramp), Inputs(2, (Scaling("moving_average"),))).window[-1, :, 0].tolist() == [160, 170]
 
 
 def test_no_channel_changes_when_the_future_is_cut_off(people):
-    events, inputs = people[0].events[:500], Inputs(24, tuple(map(Scaled, PUBLISHED_CHANNELS)))
-    whole, cut = origins(events, inputs).window, origins(events[:300], inputs).window
+    events, inputs = (
+        people[0].events[:500],
+        Inputs(24, tuple(map(Scaling, CHANNELS))),
+    )
+    whole, cut = training_inputs(events, inputs).window, training_inputs(events[:300], inputs).window
     assert len(cut) > 100 and np.array_equal(whole[: len(cut)], cut)
 
 

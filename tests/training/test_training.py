@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edge_runtime.features.training_inputs import origins
+from edge_runtime.features.training_inputs import training_inputs
 from edge_runtime.forecast.forecaster import Forecaster
 from edge_runtime.model.load import parse_model
 from firmware_bridge.errors import InputError
@@ -85,7 +85,7 @@ def test_a_thinned_relative_has_raw_targets_every_15_minutes_and_none_between(pe
 def test_training_sees_what_the_card_gives_the_device(people, name):
     part = examples(load_recipe(name), people[:1], 10_000)
     inputs = draft_card(load_recipe(name), part).inputs
-    device = origins(people[0].events, inputs)
+    device = training_inputs(people[0].events, inputs)
     for tensor, values in scaled(part, inputs).inputs.items():
         np.testing.assert_allclose(values, getattr(device, tensor)[: len(part)], atol=1e-5)
 

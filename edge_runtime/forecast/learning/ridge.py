@@ -7,8 +7,8 @@ import numpy as np
 from edge_runtime.arrays import Floats
 
 MEMORY_ROWS = 90 * 288  # a row stands for 5 minutes
-TRIAL_MEMORY_ROWS = 7 * 288
-WORST_LESSON = 3.0  # errors are in units of the typical change, and count as this at most
+GAIN_MEMORY_ROWS = 7 * 288
+MAX_ERROR = 3.0  # errors are in units of the typical change, and count as this at most
 
 
 @dataclass
@@ -17,24 +17,30 @@ class Correction:
     moments: Floats
     weights: Floats
     rows: float = 0.0
-    gain: float = 0.0  # the squared error that the correction saved lately, on forecasts made before it was taught them
+    gain: float = 0.0  # the squared error that the correction saved lately, on forecasts made before it learned them
 
     @staticmethod
     def blank(features: int, horizons: int) -> "Correction":
-        return Correction(np.zeros((features, features), np.float32), *np.zeros((2, features, horizons)))
+        return Correction(
+            gram=np.zeros((features, features), np.float32),
+            moments=np.zeros((features, horizons)),
+            weights=np.zeros((features, horizons)),
+        )
 
     @property
-    def pays(self) -> bool:
+    def is_beneficial(self) -> bool:
         return self.gain >= 0
 
     def learn(self, features: Floats, errors: Floats, offered: Floats, weight: float, penalty: Floats) -> None:
         """`errors` are the uncorrected ones, NaN where no reading came; `offered` is what this had made of each."""
-        errors, rows = np.clip(errors, -WORST_LESSON, WORST_LESSON), weight * len(features)
+        errors = np.clip(errors, -MAX_ERROR, MAX_ERROR)
+        rows = weight * len(features)
         saved = float(np.nansum(errors**2 - (errors - offered) ** 2))
-        self.gain = self.gain * (1 - rows / TRIAL_MEMORY_ROWS) + weight * saved
+        self.gain = self.gain * (1 - rows / GAIN_MEMORY_ROWS) + weight * saved
 
         errors = np.where(np.isnan(errors), offered, errors)  # a missing target then pulls neither way
-        fading, weighted = 1 - rows / MEMORY_ROWS, weight * features.T
+        fading = 1 - rows / MEMORY_ROWS
+        weighted = weight * features.T
         self.rows = self.rows * fading + rows
         self.gram = (self.gram * fading + weighted @ features).astype(np.float32)
         self.moments = self.moments * fading + weighted @ errors

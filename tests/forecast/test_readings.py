@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge_runtime.features.training_inputs import origins
-from edge_runtime.model.card import Inputs, Scaled
+from edge_runtime.features.inputs import Inputs, Scaling
+from edge_runtime.features.training_inputs import training_inputs
 from edgepred import Calibration, Forecaster, Reading, SensorChange, SensorError, Tick, Treatment
 from firmware_bridge.events import ClockSet
 from tests.forecast.making import at, feed, lines_of, model, readings, statuses
@@ -171,13 +171,13 @@ def test_any_walk_gives_ordered_bounded_lines(steps):
 def test_training_has_a_window_exactly_where_the_device_forecasts(steps):
     events = walk(steps)
     forecast_at = [Reading(line.time, 0).instant for line in lines_of(events) if line.forecast]
-    assert origins(events, model().card.inputs).instants.tolist() == forecast_at
+    assert training_inputs(events, model().card.inputs).instants.tolist() == forecast_at
 
 
 def test_the_window_is_on_real_times():
     ramp = [Reading(at(minutes), 100 + minutes) for minutes in (0, 4, 11, 16, 30, 33)]
-    inputs = Inputs(8, (Scaled("glucose"), Scaled("difference"), Scaled("interval")))
-    glucose, difference, interval = origins(ramp, inputs).window[-1].T
+    inputs = Inputs(8, (Scaling("glucose"), Scaling("difference"), Scaling("interval")))
+    glucose, difference, interval = training_inputs(ramp, inputs).window[-1].T
     assert glucose.tolist() == [100, 103, 108, 113, 118, 123, 128, 133]
     assert difference.tolist() == [0, 3, 5, 5, 5, 5, 5, 5]
     assert interval.tolist() == [25, 4, 7, 5, 14, 14, 14, 3]

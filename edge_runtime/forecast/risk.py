@@ -1,0 +1,50 @@
+"""Reads a model's risk heads at the wearer's own limits."""
+
+import math
+from collections.abc import Mapping
+
+from edge_runtime.arrays import Floats
+from edge_runtime.forecast.alerts import Limits
+from edge_runtime.forecast.line import Risk
+from edge_runtime.glucose import DAY_S, FLOOR_MGDL, LOW_MGDL, LOW_WITHIN_MIN
+from edge_runtime.model.heads import RISK_HEADS, chance
+
+BEDTIME_FROM_S = 20 * 3600
+BEDTIME_UNTIL_S = 2 * 3600
+SLIGHT_CHANCE = 0.02  # lows are too rare under this to have taught when or how deep they come
+MIN_MINUTES_TO_LOW = 5
+MIN_DEPTH_MGDL = 1.0
+CHANCE_DECIMALS = 3
+
+
+def is_bedtime(clock_s: float) -> bool:
+    return not BEDTIME_UNTIL_S <= clock_s % DAY_S < BEDTIME_FROM_S
+
+
+def risk_at(curves: Mapping[str, Floats], glucose: float, limits: Limits, clock_s: float) -> tuple[Risk, float]:
+    """The risk after a reading of `glucose`, and the chance of going under 70 whatever the limits."""
+
+    def answer(head: str, limit: float) -> float:
+        return RISK_HEADS[head].at(curves[head], glucose, limit)
+
+    def chance_under(head: str, limit: float) -> float:
+        return round(chance(answer(head, limit)), CHANCE_DECIMALS)
+
+    limit = float(limits.low)
+    low = chance_under("low", limit)
+    minutes_to_low = None
+    lowest = None
+    if glucose >= limit and low >= SLIGHT_CHANCE:
+        minutes_to_low = round(min(max(answer("minutes_to_low", limit), MIN_MINUTES_TO_LOW), LOW_WITHIN_MIN))
+        depth = max(answer("depth", limit), MIN_DEPTH_MGDL)
+        lowest = max(float(math.floor(limit - depth + 0.5)), FLOOR_MGDL)
+    risk = Risk(
+        limit=limit,
+        low=low,
+        urgent_low=chance_under("low", limits.urgent_low),
+        minutes_to_low=minutes_to_low,
+        lowest=lowest,
+        still_low=chance_under("still_low", limit) if glucose < limit else None,
+        night=chance_under("night", limit) if is_bedtime(clock_s) else None,
+    )
+    return risk, low if limit == LOW_MGDL else chance_under("low", LOW_MGDL)
