@@ -8,7 +8,9 @@ Makes this machine an edgepred receiver that starts at boot. Run it again to upg
 
   sudo deploy/install.sh --source ble --web 0.0.0.0:8080 --gpio
 
-  --source SOURCE   ble (the default), ble:ADDRESS, serial, serial:PORT or an http(s):// address
+  --source SOURCE   any live source that `edgepred run --help` lists; the default is ble
+  --account LOGIN   for Dexcom Share and LibreLinkUp; it then asks for the password, or takes $EDGEPRED_SECRET
+  --cloud           add the libraries for those two, even though the source does not need them yet
   --web ADDRESS     serve the wearer's page; 0.0.0.0:8080 opens it to the home network, behind a token
   --gpio            a buzzer, an LED and a button are wired as in hardware.md
   --uninstall       remove the program and the service, and keep settings and data
@@ -22,15 +24,16 @@ refuse() {
 }
 
 checkout=$(cd "$(dirname "$0")/.." && pwd)
-root='' source='' web='' gpio='' action=set_up
+root='' source='' web='' account='' cloud='' gpio='' action=set_up
 while (($#)); do
     case $1 in
-    --source=* | --web=* | --root=*) set -- "${1%%=*}" "${1#*=}" "${@:2}" && continue ;;
-    --source | --web | --root)
+    --source=* | --account=* | --web=* | --root=*) set -- "${1%%=*}" "${1#*=}" "${@:2}" && continue ;;
+    --source | --account | --web | --root)
         [[ ${2-} ]] || refuse "$1 needs a value."
         declare "${1#--}=$2"
         shift
         ;;
+    --cloud) cloud=yes ;;
     --gpio) gpio=yes ;;
     --uninstall) action=take_down ;;
     -h | --help) usage && exit ;;
@@ -38,6 +41,7 @@ while (($#)); do
     esac
     shift
 done
+[[ $account =~ ^[^\"\\[:cntrl:]]*$ ]] || refuse "--account: give a login without quotes or backslashes."
 if [[ $root ]]; then
     [[ -d $root ]] || refuse "--root: there is no folder $root."
     root=$(realpath "$root")
@@ -72,27 +76,47 @@ install_packages() {
     DEBIAN_FRONTEND=noninteractive apt-get install --yes -qq --no-install-recommends "${packages[@]}"
 }
 
+# If it is asked for, if the source needs it, or if the environment in use has it.
+needs_cloud() {
+    local schemes='(dexcom|librelinkup)'
+    [[ $cloud || ${source,,} =~ ^$schemes ]] ||
+        grep -Eiqs "^[^#]*source *= *[\"'] *$schemes" "$config/settings.toml" ||
+        compgen -G "$home/current/lib/python*/site-packages/pydexcom" >/dev/null
+}
+
 # The new environment is built and tested beside the one in use, so a failed upgrade leaves a working receiver.
 build_environment() {
     slot=a
     if [[ $(readlink "$home/current") == a ]]; then slot=b; fi
     fresh=$home/$slot
+    local extras=gpio
+    if needs_cloud; then extras+=,cloud; fi
     "${PYTHON:-/usr/bin/python3}" -m venv --clear --system-site-packages "$fresh" # for Debian's lgpio
     "$fresh/bin/pip" install --quiet --no-cache-dir --disable-pip-version-check \
-        --constraint "$checkout/constraints.txt" "${checkout}[gpio]"
+        --constraint "$checkout/constraints.txt" "${checkout}[$extras]"
     "$fresh/bin/edgepred" model >/dev/null
 }
 
 # Prints the page's address in a settings file, and fails if the service could not start with that file.
 page_of() { "$fresh/bin/python" -I -m edge_runtime.system.boot --check "$1"; }
 
+# The password goes into a file that only root and the service can read, and never onto a command line.
+add_login() {
+    local password=${EDGEPRED_SECRET-}
+    [[ $password ]] || read -rsp "The password of $account: " password || true
+    [[ $password ]] || refuse "no password was given."
+    (umask 027 && printf '%s\n' "$password" >"$config/secret.txt")
+    sed -i -e "1i account = \"$account\"" -e '1i secret_file = "secret.txt"' "$1"
+}
+
 write_settings() {
     local settings=$config/settings.toml draft=$config/settings.new
     if [[ -e $settings ]]; then
-        [[ ! $source$web$gpio ]] || echo "Kept $settings as it is. To change the source, page or pins, edit it."
+        [[ ! $source$account$web$gpio ]] || echo "Kept $settings as it is. To change the source, page or pins, edit it."
         page_of "$settings" >/dev/null
     else
         (umask 027 && "$fresh/bin/edgepred" settings --source "${source:-ble}" ${web:+--web "$web"} >"$draft")
+        if [[ $account ]]; then add_login "$draft"; fi
         if [[ $gpio ]]; then sed -Ei 's/^# ((buzzer|led|button)_pin = )/\1/' "$draft"; fi
         page_of "$draft" >/dev/null
         mv "$draft" "$settings"

@@ -14,6 +14,8 @@ SOURCES = {
     "serial": "firmware_bridge.usb.source:SerialSource",
     "http": "firmware_bridge.nightscout.source:NightscoutSource",
     "https": "firmware_bridge.nightscout.source:NightscoutSource",
+    "dexcom": "firmware_bridge.cloud.source:DexcomShareSource",
+    "librelinkup": "firmware_bridge.cloud.source:LibreLinkUpSource",
 }
 
 

@@ -17,14 +17,20 @@ from firmware_bridge.replay import RealTimePlayer
 
 DEMO_DAYS = 366
 XDRIP_PORT = 17580
+SERIAL_DEVICES = ("serial", "dexcom")
+WEB_SERVICES = ("nightscout", "dexcom-share", "librelinkup")
+
+EventsSoFar = Callable[[], Sequence[Event]]
 
 
 @click.command()
-@click.argument("device", type=click.Choice(["serial", "dexcom", "nightscout"]))
+@click.argument("device", type=click.Choice([*SERIAL_DEVICES, *WEB_SERVICES]))
 @click.argument("files", nargs=-1, metavar="[FILE]...", type=click.Path(path_type=Path))
 @click.option("--past", default=3.0, metavar="HOURS", help="How much has already happened at the start. Default: 3.")
 @click.option(
-    "--port", type=click.IntRange(0, 65535), help=f"For nightscout: the port; 0 for any. Default: {XDRIP_PORT}."
+    "--port",
+    type=click.IntRange(0, 65535),
+    help=f"A web service's port; 0 for any. Default: {XDRIP_PORT} for nightscout, and any for the others.",
 )
 @click.option("--link", type=click.Path(path_type=Path), help="For serial and dexcom: a fixed name for the port.")
 @file_options
@@ -33,8 +39,8 @@ def simulate(
 ) -> None:
     """Play the demo person, or one person's files, as a device, in real time until Ctrl-C.
 
-    serial is a sensor that speaks the line protocol, dexcom a G6 receiver, and nightscout a service on loopback.
-    It prints the source to give to `edgepred run`.
+    serial is a sensor that speaks the line protocol, and dexcom a G6 receiver. nightscout, dexcom-share and
+    librelinkup are web services on loopback. It prints the source to give to `edgepred run`.
 
     \b
     Example, with the demo's low half an hour away:
@@ -43,21 +49,20 @@ def simulate(
     """
     if not 0 <= past <= DEMO_DAYS * 24:
         raise click.BadParameter(f"give 0 to {DEMO_DAYS * 24} hours.", param_hint="--past")
-    if (link is not None) if device == "nightscout" else (port is not None):
-        raise click.UsageError("--port is for nightscout, and --link for serial and dexcom.")
+    if device in WEB_SERVICES and link is not None:
+        raise click.UsageError("--link is for serial and dexcom.")
+    if device in SERIAL_DEVICES and port is not None:
+        raise click.UsageError("--port is for nightscout, dexcom-share and librelinkup.")
     events = read(files, options).events if files else simulated_person(DEMO_DAYS)
     so_far = RealTimePlayer(events, past * 3600).so_far
-    if device == "nightscout":
-        from firmware_bridge.network.loopback import serve_on_loopback
-        from firmware_bridge.nightscout.simulator import SimulatedNightscout
-
-        asyncio.run(
-            _until_stopped(
-                serve_on_loopback(SimulatedNightscout(so_far).routes(), XDRIP_PORT if port is None else port)
-            )
-        )
+    simulator: AbstractAsyncContextManager[str]
+    if device in SERIAL_DEVICES:
+        simulator = _serial_port(device, so_far, link)
+    elif device == "nightscout":
+        simulator = _nightscout(so_far, XDRIP_PORT if port is None else port)
     else:
-        asyncio.run(_until_stopped(_serial_port(device, so_far, link)))
+        simulator = _cloud_service(device, so_far, port or 0)
+    asyncio.run(_until_stopped(simulator))
 
 
 async def _until_stopped(device: AbstractAsyncContextManager[str]) -> None:
@@ -70,8 +75,26 @@ async def _until_stopped(device: AbstractAsyncContextManager[str]) -> None:
         await stopped.wait()
 
 
+def _nightscout(so_far: EventsSoFar, port: int) -> AbstractAsyncContextManager[str]:
+    from firmware_bridge.network.loopback import serve_on_loopback
+    from firmware_bridge.nightscout.simulator import SimulatedNightscout
+
+    return serve_on_loopback(SimulatedNightscout(so_far).routes(), port)
+
+
 @asynccontextmanager
-async def _serial_port(device: str, so_far: Callable[[], Sequence[Event]], link: Path | None) -> AsyncIterator[str]:
+async def _cloud_service(device: str, so_far: EventsSoFar, port: int) -> AsyncIterator[str]:
+    from firmware_bridge.cloud.simulator import ACCOUNT, PASSWORD, SimulatedDexcomShare, SimulatedLibreLinkUp
+    from firmware_bridge.network.loopback import serve_on_loopback
+
+    service = SimulatedDexcomShare(so_far) if device == "dexcom-share" else SimulatedLibreLinkUp(so_far)
+    async with serve_on_loopback(service.routes(), port) as address:
+        click.echo(f"Log in with: export EDGEPRED_ACCOUNT={ACCOUNT} EDGEPRED_SECRET={PASSWORD}", err=True)
+        yield f"{device.removesuffix('-share')}:{address}"
+
+
+@asynccontextmanager
+async def _serial_port(device: str, so_far: EventsSoFar, link: Path | None) -> AsyncIterator[str]:
     from firmware_bridge.usb.simulator import DexcomReceiver, LineSensor, plug_in
 
     async with plug_in(DexcomReceiver(so_far) if device == "dexcom" else LineSensor(so_far)) as path:

@@ -1,0 +1,1 @@
+"""Dexcom Share and LibreLinkUp, through the libraries of `edgepred[cloud]`, and a simulator of each."""
