@@ -26,7 +26,7 @@ files_argument = click.argument("files", nargs=-1, required=True, metavar="FILE.
 @units_option
 @file_options
 def inspect(files: tuple[str, ...], as_json: bool, units: Unit | None, options: ReadOptions) -> None:
-    """Say what one person's files hold, and what was skipped and why.
+    """Say what one person's files hold, which column was read as what, and what was skipped and why.
 
     \b
     Example:
@@ -76,19 +76,31 @@ def _described(recording: Recording, figures: dict[str, Any], unit: Unit) -> Ite
             yield label, text.format(figures[key])
     for position, (reason, count) in enumerate(recording.skipped.items()):
         yield "" if position else "Skipped", f"{reason}: {count:,}"
+    for position, (name, meaning) in enumerate(recording.columns.items()):
+        yield "" if position else "Columns", f"{name}: {meaning}"
+    for position, name in enumerate(recording.columns_left_out):
+        yield "" if position else "Left out", name
+    if recording.columns_left_out:
+        yield "", "(to take one, name it with --column)"
 
 
 def _glucose(figures: dict[str, Any], unit: Unit) -> Iterator[tuple[str, str]]:
     spacing = f", every {figures['spacing_min']:g} min" if figures["spacing_min"] else ""
     beyond = f"; {figures['low_or_high']:,} LOW or HIGH" if figures["low_or_high"] else ""
     yield "Readings", f"{figures['readings']:,}{spacing}{beyond}"
-    first, last = (figures[end][0].replace("T", " ").replace("Z", " UTC") for end in ("first", "last"))
+    first = _spelled(figures["first"][0])
+    last = _spelled(figures["last"][0])
     yield "Span", f"{first} to {last} ({figures['days']:.1f} days)"
     gaps = figures["gaps"]
     lengths = f"; {gaps['total_min'] / 60:,.1f} h in all, the longest {gaps['longest_min'] / 60:,.1f} h"
     yield "Gaps", f"{gaps['count'] or 'none'} over {GAP_S // 60} min{lengths if gaps['count'] else ''}"
     if figures["mean_mgdl"]:
         yield "Mean", f"{show_glucose(figures['mean_mgdl'], unit)} {UNIT_LABELS[unit]}"
-    low, high = (show_glucose(limit, unit) for limit in RANGE_MGDL)
+    low = show_glucose(RANGE_MGDL[0], unit)
+    high = show_glucose(RANGE_MGDL[1], unit)
     below, inside, above = figures["percent"].values()
     yield "Time in range", f"{inside}% from {low} to {high} {UNIT_LABELS[unit]}; {below}% below, {above}% above"
+
+
+def _spelled(iso_time: str) -> str:
+    return iso_time.replace("T", " ").replace("Z", " UTC")

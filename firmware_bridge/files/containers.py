@@ -1,9 +1,10 @@
-"""Opens files, pipes, gzip and zip, and tells by content what sort of thing each holds."""
+"""Opens files, pipes, gzip and zip, and tells each file's type by its content."""
 
 import gzip
 import io
 import re
 import sys
+import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -17,10 +18,10 @@ from firmware_bridge.files import size_limits
 from firmware_bridge.files.size_limits import MIB, SizeBudget, over_limit
 from firmware_bridge.text import open_text, printable
 
-FileType = Literal["table", "json", "xml", "xlsx", "other"]
+FileType = Literal["table", "json", "xml", "apple_health", "xlsx", "other"]
 Opener = Callable[[], IO[bytes]]
 
-ROWS: dict[FileType, tuple[tuple[bytes, ...], int]] = {  # what marks a row, and how long one may be
+ROW_MARKS: dict[FileType, tuple[tuple[bytes, ...], int]] = {  # what marks a row, and how long one may be
     "table": ((b"\n", b"\r"), size_limits.MAX_LINE_BYTES),
     "json": ((b"{",), size_limits.MAX_JSON_RECORD_BYTES),
     "xml": ((b"<",), size_limits.MAX_LINE_BYTES),
@@ -33,7 +34,10 @@ NOT_TEXT = {
     b"\xff\xd8\xff": "a picture",
 }
 BOM_AND_SPACE = b"\xef\xbb\xbf\xfe\xff \t\r\n"
+HEAD_BYTES = 4096
 SAMPLE_BYTES = 8 * MIB
+ZIP_LISTING_ENTRY = b"PK\x01\x02"
+ZIP_ENCRYPTED_FLAG = 1
 GZIP = b"\x1f\x8b"
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 
@@ -46,6 +50,7 @@ class InputFile:
     open: Opener
     head: bytes
     is_member: bool  # of a zip or a folder, where not everything need be a recording
+    size: int | None  # unknown inside gzip
 
     @property
     def type(self) -> FileType:
@@ -56,7 +61,9 @@ class InputFile:
         start = self.head.replace(b"\0", b"").lstrip(BOM_AND_SPACE)  # so that it is the same in any encoding
         if re.match(rb'\[\s*([\[{\]"\d]|null|$)|\{\s*["}]', start):
             return "json"
-        return "xml" if start.startswith(b"<") else "table"
+        if not start.startswith(b"<"):
+            return "table"
+        return "apple_health" if re.search(rb"<(!DOCTYPE\s+)?HealthData\b", start) else "xml"
 
     def text(self) -> IO[str]:
         return open_text(self.open(), self._sample)
@@ -76,15 +83,25 @@ class Unrecognised(InputError):
 
 @contextmanager
 def open_input_files(path: str | Path, *, is_member: bool = False) -> Iterator[list[InputFile]]:
-    """All that a file holds, once it is known to be whole and within the limits. `-` is standard input."""
+    """All that a path holds, once it is known to be within the limits. `-` is standard input."""
     name = name_of(path)
     with ExitStack() as stack:
-        try:
-            input_files = list(_Unpacker(stack).unpack(name, _opener(name, path), 0, is_member))
-        except (OSError, EOFError, zlib.error) as error:
-            cause = getattr(error, "strerror", None) or f"the archive is cut short or damaged ({error})"
-            raise InputError(f"{name}: {cause}.") from None
+        with archive_errors(name):
+            opener, size = _opener(name, path)
+            input_files = list(_Unpacker(stack).unpack(_input_file(name, opener, size, is_member), depth=0))
         yield input_files
+
+
+@contextmanager
+def archive_errors(name: str) -> Iterator[None]:
+    """Turns a failure to read or unpack into one message."""
+    try:
+        yield
+    except (OSError, EOFError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or f"the archive is cut short or damaged ({error})"
+        raise InputError(f"{name}: {cause}.") from None
+    except (zipfile.BadZipFile, NotImplementedError, UnicodeError) as error:
+        raise InputError(f"{name}: the zip file is cut short or damaged ({printable(str(error))}).") from None
 
 
 def name_of(path: str | Path) -> str:
@@ -96,18 +113,26 @@ def is_hidden(path: PurePath) -> bool:
     return any(part.startswith((".", "__MACOSX", "~$")) and part != ".." for part in path.parts)
 
 
-def _opener(name: str, path: str | Path) -> Opener:
+def _opener(name: str, path: str | Path) -> tuple[Opener, int]:
     if str(path) != "-" and Path(path).is_file():
-        if Path(path).stat().st_size > size_limits.MAX_BYTES:
-            raise over_limit(name, f"{size_limits.MAX_BYTES // MIB:,} MiB")
-        return lambda: Path(path).open("rb")
+        return lambda: Path(path).open("rb"), Path(path).stat().st_size
     held = io.BytesIO()
     with ExitStack() as stack:
         pipe = sys.stdin.buffer if str(path) == "-" else stack.enter_context(Path(path).open("rb"))
         while held.write(pipe.read(size_limits.CHUNK)):
             if held.tell() > size_limits.MAX_PIPED_BYTES:
                 raise over_limit(name, f"{size_limits.MAX_PIPED_BYTES // MIB} MiB for a pipe")
-    return partial(io.BytesIO, held.getvalue())
+    return partial(io.BytesIO, held.getvalue()), held.tell()
+
+
+def _input_file(name: str, opener: Opener, size: int | None, is_member: bool) -> InputFile:
+    with opener() as stream:
+        return InputFile(name, opener, stream.read(HEAD_BYTES), is_member, size)
+
+
+def _check_size(name: str, size: int, max_size: int) -> None:
+    if size > max_size:
+        raise over_limit(name, f"{max_size // MIB:,} MiB, unpacked")
 
 
 class _Gunzipped(gzip.GzipFile):
@@ -124,51 +149,58 @@ class _Gunzipped(gzip.GzipFile):
 
 class _Unpacker:
     def __init__(self, stack: ExitStack) -> None:
-        self._keep_open, self._budget = stack.enter_context, SizeBudget()
+        self._stack = stack
+        self._budget = SizeBudget()
 
-    def unpack(self, name: str, opener: Opener, depth: int, is_member: bool) -> Iterator[InputFile]:
-        with opener() as stream:
-            head = stream.read(4096)
-        if head.startswith(GZIP) and depth < size_limits.MAX_WRAPPINGS:
-            yield from self.unpack(name, lambda: cast(IO[bytes], _Gunzipped(opener())), depth + 1, is_member)
-        elif head.startswith(ZIP) and depth == 0:
-            yield from self._unzip(InputFile(name, opener, head, is_member))
-        elif head.startswith((GZIP, *ZIP)):
-            raise InputError(f"{name}: an archive or workbook inside another archive. Unpack it first.")
+    def unpack(self, file: InputFile, depth: int) -> Iterator[InputFile]:
+        if file.type == "apple_health":  # it is read once, in level memory, so it is not measured first
+            _check_size(file.name, file.size or 0, size_limits.MAX_APPLE_HEALTH_BYTES)
+            yield file
+            return
+        _check_size(file.name, file.size or 0, size_limits.MAX_BYTES)
+        if file.head.startswith(GZIP) and depth < size_limits.MAX_WRAPPINGS:
+            inside = _input_file(file.name, lambda: cast(IO[bytes], _Gunzipped(file.open())), None, file.is_member)
+            yield from self.unpack(inside, depth + 1)
+        elif file.head.startswith(ZIP) and depth == 0:
+            yield from self._unzip(file)
+        elif file.head.startswith((GZIP, *ZIP)):
+            raise InputError(f"{file.name}: an archive or workbook inside another archive. Unpack it first.")
         else:
-            file = InputFile(name, opener, head, is_member)
-            if file.type in ROWS:
-                self._measure(name, opener, *ROWS[file.type])
+            if file.type in ROW_MARKS:
+                self._measure(file.name, file.open, *ROW_MARKS[file.type])
             yield file
 
-    def _measure(self, name: str, opener: Opener, marks: tuple[bytes, ...], longest: int) -> None:
+    def _measure(self, name: str, opener: Opener, marks: tuple[bytes, ...], max_stretch: int) -> None:
         with opener() as stream:
-            self._budget.measure(name, stream, marks, longest)
+            self._budget.measure(name, stream, marks, max_stretch)
 
     def _unzip(self, whole: InputFile) -> Iterator[InputFile]:
-        import zipfile
+        stream = self._stack.enter_context(whole.open())
+        listing = SizeBudget(size_limits.MAX_LISTED_MEMBERS, "files in one archive")
+        listing.measure(whole.name, stream, (ZIP_LISTING_ENTRY,))
+        archive = self._stack.enter_context(zipfile.ZipFile(stream))
+        members = _members(whole.name, archive)
 
-        name, stream = whole.name, self._keep_open(whole.open())
-        SizeBudget(size_limits.MAX_MEMBERS, "files in one archive").measure(name, stream, (b"PK\x01\x02",))
-        try:
-            archive = self._keep_open(zipfile.ZipFile(stream))
-            members = [info for info in archive.infolist() if not info.is_dir()]
-            if sum(info.file_size for info in members) > size_limits.MAX_BYTES:
-                raise over_limit(name, f"{size_limits.MAX_BYTES // MIB:,} MiB, unpacked")
-            if any(info.flag_bits & 1 for info in members):
-                raise InputError(f"{name}: the zip file has a password. Unpack it first.")
-            if any(info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for info in members):
-                raise InputError(f"{name}: the zip file is packed in an unusual way. Unpack it first.")
-            if "xl/workbook.xml" in archive.namelist():
-                for info in members:
-                    self._measure_workbook_part(name, info.filename, info.file_size, partial(archive.open, info))
-                yield whole
-                return
-            for info in sorted(members, key=lambda info: info.filename):
-                if not is_hidden(PurePath(info.filename)):
-                    yield from self.unpack(printable(f"{name}/{info.filename}"), partial(archive.open, info), 1, True)
-        except (zipfile.BadZipFile, NotImplementedError, UnicodeError) as error:
-            raise InputError(f"{name}: the zip file is cut short or damaged ({printable(str(error))}).") from None
+        def opened(info: zipfile.ZipInfo) -> InputFile:
+            name = printable(f"{whole.name}/{info.filename}")
+            return _input_file(name, partial(archive.open, info), info.file_size, is_member=True)
+
+        # The rest of an Apple Health zip is routes, heart traces and a second copy of the records.
+        xml_files = (opened(info) for info in members if info.filename.lower().endswith(".xml"))
+        if export := next((file for file in xml_files if file.type == "apple_health"), None):
+            yield from self.unpack(export, depth=1)
+            return
+        if len(members) > size_limits.MAX_MEMBERS:
+            raise over_limit(whole.name, f"{size_limits.MAX_MEMBERS:,} files in one archive")
+        _check_size(whole.name, sum(info.file_size for info in members), size_limits.MAX_BYTES)
+        if "xl/workbook.xml" in archive.namelist():
+            for info in members:
+                self._measure_workbook_part(whole.name, info.filename, info.file_size, partial(archive.open, info))
+            yield whole
+            return
+        for info in members:
+            if not is_hidden(PurePath(info.filename)):
+                yield from self.unpack(opened(info), depth=1)
 
     def _measure_workbook_part(self, name: str, part: str, size: int, opener: Opener) -> None:
         """Sheets are read a row at a time, but the other parts are loaded whole."""
@@ -176,7 +208,17 @@ class _Unpacker:
             self._measure(name, opener, (b"row ", b"row>"), size_limits.MAX_LINE_BYTES)
         elif part == "xl/sharedStrings.xml":
             self._measure(name, opener, (b"<si", b":si "), size_limits.MAX_JSON_RECORD_BYTES)
-            if size > 128 * MIB:
-                raise over_limit(name, "128 MiB for a workbook's text")
-        elif size > 8 * MIB and not part.startswith(("xl/media/", "xl/calcChain")):
-            raise over_limit(name, "8 MiB for a workbook's styles or settings")
+            if size > size_limits.MAX_WORKBOOK_TEXT_BYTES:
+                raise over_limit(name, f"{size_limits.MAX_WORKBOOK_TEXT_BYTES // MIB} MiB for a workbook's text")
+        elif size > size_limits.MAX_WORKBOOK_PART_BYTES and not part.startswith(("xl/media/", "xl/calcChain")):
+            limit = f"{size_limits.MAX_WORKBOOK_PART_BYTES // MIB} MiB for a workbook's styles or settings"
+            raise over_limit(name, limit)
+
+
+def _members(name: str, archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    members = [info for info in archive.infolist() if not info.is_dir()]
+    if any(info.flag_bits & ZIP_ENCRYPTED_FLAG for info in members):
+        raise InputError(f"{name}: the zip file has a password. Unpack it first.")
+    if any(info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for info in members):
+        raise InputError(f"{name}: the zip file is packed in an unusual way. Unpack it first.")
+    return sorted(members, key=lambda info: info.filename)

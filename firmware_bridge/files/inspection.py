@@ -6,7 +6,7 @@ from math import fsum
 from typing import Any
 
 from firmware_bridge.events import Reading, Treatment, TreatmentKind
-from firmware_bridge.files.parsed_file import UNKNOWN_INSULIN
+from firmware_bridge.files.meanings import UNKNOWN_INSULIN
 from firmware_bridge.recording import Recording
 from firmware_bridge.units import UNIT_LABELS
 
@@ -19,10 +19,11 @@ def summarise(recording: Recording) -> dict[str, Any]:
     readings = [event for event in recording.events if isinstance(event, Reading)]
     treatments = [event for event in recording.events if isinstance(event, Treatment)]
     numbers = [reading.glucose_mgdl for reading in readings if not reading.limit]
-    intervals = sorted(b.instant - a.instant for a, b in pairwise(readings))
+    intervals = sorted(later.instant - earlier.instant for earlier, later in pairwise(readings))
     gaps = [interval for interval in intervals if interval > GAP_S]
     shown = [round(reading.glucose_mgdl) for reading in readings]  # so that 10.0 mmol/L is in range
-    below, above = sum(value < RANGE_MGDL[0] for value in shown), sum(value > RANGE_MGDL[1] for value in shown)
+    below = sum(value < RANGE_MGDL[0] for value in shown)
+    above = sum(value > RANGE_MGDL[1] for value in shown)
     shares = {"below_70": below, "in_range": len(shown) - below - above, "above_180": above}
 
     def total(kind: TreatmentKind) -> float:
@@ -49,6 +50,8 @@ def summarise(recording: Recording) -> dict[str, Any]:
         "basal_rates": sum(treatment.kind == "basal" for treatment in treatments),
         "steps": round(total("steps")),
         "skipped": recording.skipped,
+        "columns": recording.columns,
+        "columns_left_out": recording.columns_left_out,
     }
 
 

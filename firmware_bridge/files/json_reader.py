@@ -7,7 +7,7 @@ from itertools import chain, islice
 from typing import IO, Any
 
 from firmware_bridge.files.containers import InputFile, Unrecognised
-from firmware_bridge.files.formats import RECORDS, modules
+from firmware_bridge.files.formats import JSON_FORMATS, modules
 from firmware_bridge.files.parsed_file import ParsedFile
 from firmware_bridge.files.size_limits import CHUNK, MAX_DEPTH, MAX_JSON_RECORD_BYTES, MAX_ROWS, MIB, over_limit
 from firmware_bridge.recording import ReadOptions
@@ -23,7 +23,7 @@ def read_json(file: InputFile, options: ReadOptions) -> list[ParsedFile]:
         records = _Scanner(file.name, text).records()
         if not (first := list(islice(records, SNIFFED))):
             return []  # such as the treatments of someone who logs none
-        for module in modules(RECORDS):
+        for module in modules(JSON_FORMATS):
             if any(isinstance(record, dict) and module.knows(record) for _, record in first):
                 return [module.read(file.name, chain(first, records), options)]
     held = "neither Nightscout entries or treatments nor Tidepool data"

@@ -11,7 +11,8 @@ from operator import attrgetter
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Event, Reading, Treatment
-from firmware_bridge.files.parsed_file import REPEATED, ParsedFile
+from firmware_bridge.files.meanings import REPEATED
+from firmware_bridge.files.parsed_file import ParsedFile
 from firmware_bridge.files.repeated_hour import mark_second_pass, shifted
 
 OVERLAP = "also in an earlier file"
@@ -34,7 +35,7 @@ def merge(files: list[ParsedFile], zone: tzinfo | None, skipped: Counter[str]) -
     for parsed in files:
         own = sorted(shifted(parsed.readings, changes), key=instant)
         parsed.readings = []
-        _add_readings(list(_without_twins(own, parsed.twin_s, skipped)), readings, skipped)
+        _add_readings(list(_without_duplicates(own, parsed.duplicate_s, skipped)), readings, skipped)
         distinct = dict.fromkeys(shifted((event for _, event in parsed.others), changes))
         new = [event for event in distinct if not known_others or _likeness(event) not in known_others]
         skipped.update({REPEATED: len(parsed.others) - len(distinct), OVERLAP: len(distinct) - len(new)})
@@ -83,11 +84,11 @@ def _fixed_zone(offset: timedelta) -> timezone:
     return timezone(offset)
 
 
-def _without_twins(readings: list[Reading], twin_s: float, skipped: Counter[str]) -> Iterator[Reading]:
+def _without_duplicates(readings: list[Reading], duplicate_s: float, skipped: Counter[str]) -> Iterator[Reading]:
     last_seen: dict[int, float] = {}
     for reading in readings:
         at, value = reading.instant, round(reading.glucose_mgdl * 10)
-        if at - last_seen.get(value, at - SAME_S) <= twin_s:
+        if at - last_seen.get(value, at - SAME_S) <= duplicate_s:
             skipped[REPEATED] += 1
         else:
             last_seen[value] = at

@@ -1,171 +1,164 @@
-"""Collects what one table or file holds. Every format's values pass the same checks here."""
+"""Collects what one file, sheet or app's records hold. Every format's values pass the same checks here."""
 
-import re
 from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable
 from datetime import datetime
-from typing import cast
 
-from firmware_bridge.errors import InputError
-from firmware_bridge.events import DUPLICATE_S, LIMIT_MGDL, Calibration, Event, Limit, Reading, Treatment, TreatmentKind
+from firmware_bridge.events import (
+    DUPLICATE_S,
+    LIMIT_MGDL,
+    MAX_AMOUNT,
+    Calibration,
+    Event,
+    Limit,
+    Reading,
+    Treatment,
+    TreatmentKind,
+)
 from firmware_bridge.files import cells
 from firmware_bridge.files.cells import DamagedRow
+from firmware_bridge.files.glucose_unit import MAX_MGDL, MAX_MMOL, choose_unit
+from firmware_bridge.files.meanings import CALIBRATION, DAMAGED, GLUCOSE, OTHER, OUT_OF_RANGE, DatedCell
 from firmware_bridge.files.size_limits import MAX_DAMAGED, over_limit
-from firmware_bridge.recording import DateOrder
-from firmware_bridge.units import MGDL_PER_MMOL, UNIT_LABELS, Unit
+from firmware_bridge.recording import DateOrder, NamedColumn
+from firmware_bridge.units import MGDL_PER_MMOL, Unit
 
-# A time, a meaning and a cell. The meaning is GLUCOSE, CALIBRATION, a treatment's kind, or else why it is skipped.
-DatedCell = tuple[datetime, str, str]
 Cleaning = Callable[[list[Event]], list[Event]]
 
-GLUCOSE = "glucose"
-CALIBRATION = "calibration"
-FINGER_STICK = "finger stick"
-SCAN = "scan"
-LONG_ACTING = "long-acting insulin"
-UNKNOWN_INSULIN = "insulin not marked as rapid"
-NOT_GRAMS = "carbs not in grams"
-ERROR_CODE = "sensor error code"
-REPEATED = "repeated"
-OTHER = "no reading or treatment"
-DAMAGED = "damaged"
-
-MIN_MGDL, MAX_MGDL = 20, 1000
-MIN_MMOL, MAX_MMOL = 1.5, 35  # for the middle value of a file
-MOST: dict[str, float] = {"carbs": 1000, "bolus": 200, "basal": 50, "steps": 200_000}
-WARNINGS_SHOWN = 5
-FEW_READINGS = 12
-
-
-def insulin_meaning(label: str) -> str:
-    """What a dose is, by the name of its insulin or its kind."""
-    name = cells.words(label)
-    if re.search(cells.LONG_INSULIN, name):
-        return LONG_ACTING
-    return "bolus" if re.search(cells.RAPID_INSULIN, name) else UNKNOWN_INSULIN
+MIN_READING_MGDL = 19.8  # 1.1 mmol/L, the lowest that any sensor gives
+MAX_DAMAGE_WARNINGS = 5
+MIN_READINGS_TO_MISS_DECIMALS = 12
 
 
 class ParsedFile:
+    """Add its rows, then call `resolve_unit`. Only then are there readings."""
+
     def __init__(self, name: str, format: str, unit: Unit | None = None) -> None:
-        self.name, self.format = name, format
+        self.name = name
+        self.format = format
         self.unit = unit  # as the file states it, until `resolve_unit` has checked it
         self.date_order: DateOrder | None = None
-        self.twin_s = DUPLICATE_S
-        self.cleaning: Cleaning | None = None  # a research set's own cleaning, for when all its files are merged
+        self.duplicate_s = DUPLICATE_S
+        self.cleaning: Cleaning | None = None  # a research set's own, for when all its files are merged
         self.readings: list[Reading] = []  # in the file's order
         self.reading_lines = array("q")
         self.others: list[tuple[int, Event]] = []  # each with its line
         self.sensor_clock_s: dict[int, float] = {}  # by line, where the file gives the sensor's own count of seconds
         self.skipped: Counter[str] = Counter()
-        self._warnings: list[str] = []  # about damaged rows
-        self._doubts: list[str] = []
+        self.columns: dict[str, str] = {}  # what each was read as, by its name
+        self.columns_left_out: list[str] = []
+        self.named_columns_found: set[NamedColumn] = set()
+        self.doubts: list[str] = []  # warnings about the file as a whole
+        self._damage: list[str] = []
         self._times: list[datetime] = []
         self._values: list[float | None] = []  # in the file's unit
         self._limits: dict[int, Limit] = {}  # by place in `_values`, since a JSON file may be all one line
-        self._sticks: list[tuple[int, datetime, float]] = []
+        self._calibrations: list[tuple[int, datetime, float]] = []
 
     @property
     def warnings(self) -> list[str]:
-        more = self.skipped[DAMAGED] - len(self._warnings)
-        return self._warnings + [f"{self.name}: {more:,} more damaged rows were skipped."] * (more > 0) + self._doubts
+        warnings = list(self._damage)
+        untold = self.skipped[DAMAGED] - len(self._damage)
+        if untold > 0:
+            warnings.append(f"{self.name}: {untold:,} more damaged rows were skipped.")
+        return warnings + self.doubts
 
-    def add_row(self, line: int, entries: Iterable[DatedCell]) -> None:
+    def add_row(self, line: int, row: Iterable[DatedCell]) -> None:
         """One row or record. A bad cell does not cost the cells beside it."""
-        meaning, damage = None, None
+        is_empty = True
+        damage = None
         try:
-            for time, meaning, cell in entries:
+            for time, meaning, cell in row:
+                is_empty = False
                 try:
-                    self._enter(line, time, meaning, cell)
+                    self._add_cell(line, time, meaning, cell)
                 except DamagedRow as error:
                     damage = error
-        except DamagedRow as error:
+        except DamagedRow as error:  # from the format, which reads the row as it is asked for cells
             damage = error
         if damage:
             self.skip_damaged(line, damage)
-        elif meaning is None:
+        elif is_empty:
             self.skipped[OTHER] += 1
 
     def skip_damaged(self, line: int, problem: object) -> None:
         self.skipped[DAMAGED] += 1
-        if len(self._warnings) < WARNINGS_SHOWN:
-            self._warnings.append(f"{self.name}, line {line}: {problem}; skipped.")
+        if len(self._damage) < MAX_DAMAGE_WARNINGS:
+            self._damage.append(f"{self.name}, line {line}: {problem}; skipped.")
         elif self.skipped[DAMAGED] > MAX_DAMAGED:
             raise over_limit(f"{self.name}, line {line}", f"{MAX_DAMAGED:,} damaged rows")
 
     def resolve_unit(self, given: Unit | None) -> None:
         """Decides the unit, now that all the numbers are known, and makes the readings."""
-        self.unit = self._unit_of_numbers(given)
-        factor, most = (MGDL_PER_MMOL, MAX_MMOL * MGDL_PER_MMOL) if self.unit == "mmol" else (1.0, MAX_MGDL)
+        numbers = sorted(value for value in self._values if value is not None and value > 0)
+        if numbers:
+            self.unit = choose_unit(self.name, numbers, self.unit, given)
+        else:
+            self.unit = self.unit or given or ("mgdl" if self._values else None)
+        if self.unit == "mmol" and _lacks_decimals(numbers):
+            self.doubts.append(f"{self.name}: no mmol/L value has a decimal. Did a decimal comma split them in two?")
+        factor = MGDL_PER_MMOL if self.unit == "mmol" else 1.0
+        self._make_readings(factor, MAX_MMOL * factor if self.unit == "mmol" else MAX_MGDL)
+        self.others += [(line, Calibration(time, value * factor)) for line, time, value in self._calibrations]
+
+    def _make_readings(self, factor: float, max_mgdl: float) -> None:
         in_mgdl = {value: round(value * factor, 6) for value in set(self._values) if value is not None}
-        if self.unit == "mmol" and len(self._values) >= FEW_READINGS and len(in_mgdl) > 1 and _all_whole(in_mgdl):
-            self._doubts.append(f"{self.name}: no mmol/L value has a decimal. Did a decimal comma split them in two?")
-        lines, self.reading_lines = self.reading_lines, array("q")
+        lines = self.reading_lines
+        self.reading_lines = array("q")
         for place, (line, time, value) in enumerate(zip(lines, self._times, self._values, strict=True)):
-            limit = self._limits.get(place)
-            glucose = LIMIT_MGDL[cast(Limit, limit)] if value is None else in_mgdl[value]
-            if MIN_MGDL - 0.2 <= glucose <= most:  # 1.1 mmol/L, the lowest that any sensor gives, is 19.8
-                self.readings.append(Reading(time, glucose, limit))
+            glucose = LIMIT_MGDL[self._limits[place]] if value is None else in_mgdl[value]
+            if MIN_READING_MGDL <= glucose <= max_mgdl:
+                self.readings.append(Reading(time, glucose, self._limits.get(place)))
                 self.reading_lines.append(line)
             else:
                 self.skip_damaged(line, f"a glucose of {value:g} is an error code or a slip")
-        self._times, self._values = [], []
-        self.others += [(line, Calibration(time, value * factor)) for line, time, value in self._sticks]
+        self._times = []
+        self._values = []
 
-    def _enter(self, line: int, time: datetime, meaning: str, cell: str) -> None:
+    def _add_cell(self, line: int, time: datetime, meaning: str, cell: str) -> None:
         if meaning == GLUCOSE:
-            value = cells.number(cell)
-            if value is None:
-                if not (beyond := cells.beyond_range(cell)):
-                    raise DamagedRow("not a glucose value", cell)
-                self._limits[len(self._values)], value = beyond
-            elif cell[-1] in "lL" and (unit := cells.unit_in(cell)):
-                self.unit = self.unit or unit
-                if unit != self.unit:
-                    value = value * MGDL_PER_MMOL if unit == "mmol" else value / MGDL_PER_MMOL
-            self._times.append(time)
-            self._values.append(value)
-            self.reading_lines.append(line)
-        elif meaning in MOST:
-            amount = cells.count(cell) if meaning == "steps" else cells.number(cell)
-            if amount is None or not 0 <= amount <= MOST[meaning]:
-                raise DamagedRow(f"not an amount of {meaning}", cell)
-            if amount or meaning in ("basal", "steps"):
-                self.others.append((line, Treatment(time, cast(TreatmentKind, meaning), amount)))
+            self._add_glucose(line, time, cell)
+        elif meaning in MAX_AMOUNT:
+            self._add_treatment(line, time, meaning, cell)
         else:
             self.skipped[meaning] += 1
-            if meaning == CALIBRATION and (value := cells.number(cell)) and 0 < value <= MAX_MGDL:
-                self._sticks.append((line, time, value))
+            value = cells.number(cell)
+            if meaning == CALIBRATION and value and 0 < value <= MAX_MGDL:
+                self._calibrations.append((line, time, value))
 
-    def _unit_of_numbers(self, given: Unit | None) -> Unit | None:
-        values = sorted(value for value in self._values if value is not None and value > 0)
-        if not values:
-            return self.unit or given or ("mgdl" if self._values else None)
-        middle = values[len(values) // 2]
-        if middle > MAX_MMOL or (middle >= MIN_MGDL and values[-1] > MAX_MMOL):
-            found: Unit = "mgdl"
-        elif middle < MIN_MMOL:
-            raise InputError(f"{self.name}: the median glucose is {middle:g}, which is neither mg/dL nor mmol/L.")
-        elif middle < MIN_MGDL or self.unit == "mmol":
-            found = "mmol"
-        elif given:
-            return given
-        elif self.unit and _all_whole(values):
-            return self.unit
+    def _add_glucose(self, line: int, time: datetime, cell: str) -> None:
+        value = cells.number(cell)
+        if value is not None:
+            value = self._in_files_unit(value, cell)
+        elif beyond := cells.beyond_range(cell):
+            limit, value = beyond
+            self._limits[len(self._values)] = limit
+        elif cells.words(cell) == "out of range":  # it does not say at which end
+            self.skipped[OUT_OF_RANGE] += 1
+            return
         else:
-            raise InputError(
-                f"{self.name}: glucose near {middle:g} is either very low in mg/dL or very high in mmol/L. "
-                "Add --unit mgdl or --unit mmol."
-            )
-        claimed = self.unit or given
-        if claimed and found not in (self.unit, given):
-            raise InputError(
-                f"{self.name}: the median glucose is {middle:g}, which looks like {UNIT_LABELS[found]}, but "
-                f"{'the file' if self.unit else '--unit'} says {UNIT_LABELS[claimed]}. "
-                f"If the numbers are {UNIT_LABELS[found]}, add --unit {found}."
-            )
-        return found
+            raise DamagedRow("not a glucose value", cell)
+        self._times.append(time)
+        self._values.append(value)
+        self.reading_lines.append(line)
+
+    def _in_files_unit(self, value: float, cell: str) -> float:
+        """A cell may name a unit of its own."""
+        unit = None if cell[-1].isdecimal() else cells.unit_in(cell)
+        self.unit = self.unit or unit
+        if unit is None or unit == self.unit:
+            return value
+        return value * MGDL_PER_MMOL if unit == "mmol" else value / MGDL_PER_MMOL
+
+    def _add_treatment(self, line: int, time: datetime, kind: TreatmentKind, cell: str) -> None:
+        amount = cells.count(cell) if kind == "steps" else cells.number(cell)
+        if amount is None or not 0 <= amount <= MAX_AMOUNT[kind]:
+            raise DamagedRow(f"not an amount of {kind}", cell)
+        if amount or kind in ("basal", "steps"):  # for these two, zero says something
+            self.others.append((line, Treatment(time, kind, amount)))
 
 
-def _all_whole(values: Iterable[float]) -> bool:
-    return all(value.is_integer() for value in values)
+def _lacks_decimals(numbers: list[float]) -> bool:
+    is_varied = len(numbers) >= MIN_READINGS_TO_MISS_DECIMALS and numbers[0] != numbers[-1]
+    return is_varied and all(value.is_integer() for value in numbers)

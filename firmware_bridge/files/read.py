@@ -9,7 +9,15 @@ from pathlib import Path
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Reading, Treatment
-from firmware_bridge.files.containers import NOT_TEXT, InputFile, Unrecognised, name_of, open_input_files
+from firmware_bridge.files.cells import quoted
+from firmware_bridge.files.containers import (
+    NOT_TEXT,
+    InputFile,
+    Unrecognised,
+    archive_errors,
+    name_of,
+    open_input_files,
+)
 from firmware_bridge.files.dates import UnknownDateOrder
 from firmware_bridge.files.merge import DISAGREES, merge
 from firmware_bridge.files.parsed_file import ParsedFile
@@ -60,33 +68,51 @@ def read_anything(paths: AnyPath | Iterable[AnyPath], options: ReadOptions = NO_
     with ExitStack() as stack:
         input_files = []
         for path in given:
-            is_folder = str(path) != "-" and Path(path).is_dir()
+            is_folder = path != "-" and Path(path).is_dir()
             for member in files_in(Path(path)) if is_folder else [path]:
                 input_files += stack.enter_context(open_input_files(member, is_member=is_folder))
-        people = sorted({person for file in input_files if (person := person_in(Path(file.name)))})
+        people = sorted(filter(None, {person_in(Path(file.name)) for file in input_files}))
         if len(people) > 1:
             raise InputError(f"{name}: these are the files of several people, such as {people[0]} and {people[1]}.")
-        files, warnings = _read_all(input_files, options)
-    if not files:
-        raise InputError(" ".join([f"{name}: nothing in it is a recording.", *warnings[:1]]))
-    with_readings = [parsed for parsed in files if parsed.readings] or files
-    unit = next((parsed.unit for parsed in with_readings if parsed.unit), None)
-    skipped = sum((parsed.skipped for parsed in files), Counter[str]({"unknown file": len(warnings)}))
-    warnings += [warning for parsed in files for warning in parsed.warnings]
-    events = merge(files, options.timezone, skipped)
+        parts, unknown_files = _read_all(input_files, options)
+    if not parts:
+        raise InputError(" ".join([f"{name}: nothing in it is a recording.", *unknown_files[:1]]))
+    return _recording(name, parts, unknown_files, options)
+
+
+def _recording(name: str, parts: list[ParsedFile], unknown_files: list[str], options: ReadOptions) -> Recording:
+    with_readings = [part for part in parts if part.readings] or parts
+    unit = next((part.unit for part in with_readings if part.unit), None)
+    formats = " + ".join(dict.fromkeys(part.format for part in parts))
+    skipped = Counter({"unknown file": len(unknown_files)})
+    warnings = list(unknown_files)
+    columns: dict[str, str] = {}
+    left_out: list[str] = []
+    for part in parts:
+        skipped.update(part.skipped)
+        warnings += part.warnings
+        columns |= part.columns
+        left_out += part.columns_left_out
+    for named in options.columns:
+        if not any(named in part.named_columns_found for part in parts):
+            raise InputError(f"{name}: --column names {quoted(named.name)}, but no header has it. Check its spelling.")
+    events = merge(parts, options.timezone, skipped)
     if skipped[DISAGREES]:
         warnings.append(
             f"{name}: {skipped[DISAGREES]:,} readings disagree with an earlier file's at the same time, "
             "and were skipped. Are these one person's files, on one clock?"
         )
-    formats = " + ".join(dict.fromkeys(parsed.format for parsed in files))
-    return Recording(name, formats, events, unit, dict((+skipped).most_common()), warnings)
+    counts = {reason: count for reason, count in skipped.most_common() if count > 0}
+    return Recording(
+        name, formats, events, unit, counts, list(dict.fromkeys(warnings)), columns, list(dict.fromkeys(left_out))
+    )
 
 
 def _read_all(input_files: list[InputFile], options: ReadOptions) -> tuple[list[ParsedFile], list[str]]:
-    """The files in the input_files' order, and a warning for each member of a zip or folder that is something else."""
+    """What they hold, in their order, and a warning for each member of a zip or folder that is something else."""
     found: dict[int, list[ParsedFile]] = {}
-    undecided, unknown = [], []
+    undecided = []
+    unknown = []
     for position, file in enumerate(input_files):
         try:
             found[position] = _read(file, options)
@@ -96,11 +122,12 @@ def _read_all(input_files: list[InputFile], options: ReadOptions) -> tuple[list[
             if not file.is_member:
                 raise
             unknown.append(str(error))
-    orders = {parsed.date_order for files in found.values() for parsed in files} - {None}
-    for position in undecided:  # one person writes dates one way
-        order = next(iter(orders)) if len(orders) == 1 else None
+    # One person writes dates one way, so the other files may settle it. If not, the second try raises.
+    orders = {part.date_order for parts in found.values() for part in parts} - {None}
+    order = orders.pop() if len(orders) == 1 else None
+    for position in undecided:
         found[position] = _read(input_files[position], replace(options, date_order=order))
-    return [parsed for position in sorted(found) for parsed in found[position]], unknown
+    return [part for position in sorted(found) for part in found[position]], unknown
 
 
 def _read(file: InputFile, options: ReadOptions) -> list[ParsedFile]:
@@ -113,6 +140,11 @@ def _read(file: InputFile, options: ReadOptions) -> list[ParsedFile]:
             from firmware_bridge.files.json_reader import read_json
 
             return read_json(file, options)
+        case "apple_health":
+            from firmware_bridge.files.formats.apple_health import read_apple_health
+
+            with archive_errors(file.name):  # it has not been unpacked before
+                return read_apple_health(file, options)
         case "xml":
             from firmware_bridge.files.formats.ohio import read_ohio
 

@@ -18,7 +18,8 @@ COLUMNS = (GLUCOSE_COLUMN, *TREATMENT_COLUMNS.values())
 def write_tidy(events: Iterable[Event], stream: TextIO) -> None:
     """Takes events in order. Those of one moment share a row, as far as its cells go."""
     stream.write(",".join(("time", *COLUMNS)) + "\n")
-    time, cells = "", dict[str, str]()
+    time = ""
+    cells: dict[str, str] = {}
 
     def end_row() -> None:
         if cells:
@@ -27,9 +28,11 @@ def write_tidy(events: Iterable[Event], stream: TextIO) -> None:
 
     for event in events:
         if isinstance(event, Reading):
-            column, cell = GLUCOSE_COLUMN, event.limit.upper() if event.limit else _number(event.glucose_mgdl)
+            column = GLUCOSE_COLUMN
+            cell = event.limit.upper() if event.limit else _number(event.glucose_mgdl)
         elif isinstance(event, Treatment):
-            column, cell = TREATMENT_COLUMNS[event.kind], _number(event.amount)
+            column = TREATMENT_COLUMNS[event.kind]
+            cell = _number(event.amount)
         else:
             continue
         stamp = event.time.isoformat()
@@ -37,7 +40,8 @@ def write_tidy(events: Iterable[Event], stream: TextIO) -> None:
             cell = _number(2 * float(cell))  # a second, equal row would be read as a repeat
         elif stamp != time or column in cells:
             end_row()
-        time, cells[column] = stamp, cell
+        time = stamp
+        cells[column] = cell
     end_row()
 
 

@@ -1,4 +1,4 @@
-"""A module for each format. To add one, write its module and name it here.
+"""The known formats. A vendor whose columns have fixed names needs only an entry in `vendors.py`.
 
 The first that fits is used, and each is imported only when its turn comes, so the tidy CSV pays for no other.
 """
@@ -8,9 +8,21 @@ from importlib import import_module
 from types import ModuleType
 
 # Each has `column_map(header) -> ColumnMap | None`.
-TABLES = ("tidy_csv", "clarity", "carelink", "libreview", "xdrip", "tidepool", "glooko", "research", "plain")
-# JSON. Each has `knows(record) -> bool` and `read(name, records, options) -> ParsedFile`.
-RECORDS = ("tidepool", "nightscout_json")
+TABLE_FORMATS = (
+    "tidy_csv",
+    "clarity",
+    "carelink",
+    "libreview",
+    "xdrip",
+    "tidepool",
+    "glooko",
+    "research",
+    "mysugr",
+    "vendors",
+    "plain",
+)
+# Each has `knows(record) -> bool` and `read(name, records, options) -> ParsedFile`.
+JSON_FORMATS = ("tidepool", "nightscout_json")
 
 
 def modules(names: tuple[str, ...]) -> Iterator[ModuleType]:

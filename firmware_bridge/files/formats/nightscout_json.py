@@ -6,7 +6,8 @@ from typing import Any
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Calibration, Reading, SensorError
-from firmware_bridge.files.parsed_file import CALIBRATION, ERROR_CODE, ParsedFile
+from firmware_bridge.files.meanings import CALIBRATION, ERROR_CODE
+from firmware_bridge.files.parsed_file import ParsedFile
 from firmware_bridge.nightscout.record_parser import DAMAGED, MMOL, instant_of, parse_records
 from firmware_bridge.recording import ReadOptions
 
@@ -18,7 +19,9 @@ def knows(record: Mapping[str, Any]) -> bool:
 
 
 def read(name: str, records: Iterable[tuple[int, Any]], options: ReadOptions) -> ParsedFile:
-    parsed, lines, kept = ParsedFile(name, "Nightscout"), [], []
+    parsed = ParsedFile(name, "Nightscout")
+    lines = []
+    kept = []
     for line, record in records:
         if isinstance(record, dict):
             lines.append(line)
@@ -38,7 +41,8 @@ def read(name: str, records: Iterable[tuple[int, Any]], options: ReadOptions) ->
         elif isinstance(event, SensorError):
             parsed.skipped[ERROR_CODE] += 1
         else:
-            parsed.skipped[CALIBRATION] += isinstance(event, Calibration)
+            if isinstance(event, Calibration):
+                parsed.skipped[CALIBRATION] += 1
             parsed.others.append((0, event))
     if not parsed.readings and any(reason == MMOL for _, reason in result.skipped):
         raise InputError(
@@ -49,8 +53,11 @@ def read(name: str, records: Iterable[tuple[int, Any]], options: ReadOptions) ->
 
 def _slim(record: dict[str, Any]) -> dict[str, Any]:
     """All records are held at once, and years of entries are mostly fields that nothing reads."""
-    if record.get("type") != "sgv" or (instant := instant_of(record)) is None:
+    instant = instant_of(record)
+    if record.get("type") != "sgv" or instant is None:
         return record
-    slim = {key: sys.intern(value) if isinstance(value := record.get(key), str) else value for key in ENTRY_KEYS}
-    slim["date"] = instant * 1000
+    slim: dict[str, Any] = {"date": instant * 1000}
+    for key in ENTRY_KEYS:
+        value = record.get(key)
+        slim[key] = sys.intern(value) if isinstance(value, str) else value
     return slim

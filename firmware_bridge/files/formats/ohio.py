@@ -16,7 +16,8 @@ from firmware_bridge.events import Treatment
 from firmware_bridge.files.cells import DamagedRow, number, quoted
 from firmware_bridge.files.containers import InputFile, Unrecognised
 from firmware_bridge.files.dates import Dates
-from firmware_bridge.files.parsed_file import CALIBRATION, GLUCOSE, DatedCell, ParsedFile
+from firmware_bridge.files.meanings import CALIBRATION, GLUCOSE, DatedCell
+from firmware_bridge.files.parsed_file import ParsedFile
 from firmware_bridge.files.size_limits import CHUNK, MAX_DEPTH, over_limit
 from firmware_bridge.recording import ReadOptions
 
@@ -53,7 +54,8 @@ def read_ohio(file: InputFile, options: ReadOptions) -> ParsedFile:
 class _Patient(ContentHandler):
     def __init__(self, parsed: ParsedFile) -> None:
         super().__init__()
-        self.parsed, self.started = parsed, False
+        self.parsed = parsed
+        self.started = False
         self.parser = create_parser()
         self.parser.setContentHandler(self)
         self._dates = Dates(parsed.name, list, given="dmy")
@@ -62,13 +64,15 @@ class _Patient(ContentHandler):
 
     def startElement(self, name: str, attrs: AttributesImpl) -> None:
         if not self.started and name != "patient":
-            raise Unrecognised(f"{self.parsed.name}: XML that begins with {quoted(name)} is no OhioT1DM file.")
+            raise Unrecognised(
+                f"{self.parsed.name}: XML that begins with {quoted(name)} is no OhioT1DM or Apple Health file."
+            )
         self.started = True
         self._path.append(name)
         if len(self._path) > MAX_DEPTH:
             raise over_limit(self.parsed.name, f"{MAX_DEPTH} levels of nesting")
         if name == "event":
-            self.parsed.add_row(self.parser.getLineNumber() or 0, self._entries(self._path[-2], attrs))
+            self.parsed.add_row(self.parser.getLineNumber() or 0, self._cells(self._path[-2], attrs))
 
     def endElement(self, name: str) -> None:
         self._path.pop()
@@ -76,7 +80,7 @@ class _Patient(ContentHandler):
     def _time(self, stamp: str | None) -> datetime:
         return self._dates.read(stamp or "").replace(tzinfo=None)
 
-    def _entries(self, section: str, event: AttributesImpl) -> Iterator[DatedCell]:
+    def _cells(self, section: str, event: AttributesImpl) -> Iterator[DatedCell]:
         if section in SECTIONS:
             meaning, attribute = SECTIONS[section]
             yield self._time(event.get("ts")), meaning, event.get(attribute, "")
@@ -84,7 +88,8 @@ class _Patient(ContentHandler):
             begin = self._time(event.get("ts_begin") or event.get("ts"))
             end = self._time(event.get("ts_end")) if event.get("ts_end", "").strip() else begin
             text = event.get("dose" if section == "bolus" else "value", "")
-            if (amount := number(text)) is None:
+            amount = number(text)
+            if amount is None:
                 raise DamagedRow("not an amount of insulin", text)
             if section == "temp_basal":
                 self._temporary.append((begin, end, amount))
@@ -98,15 +103,18 @@ class _Patient(ContentHandler):
         """A scheduled rate waits while a temporary one runs, and returns when that ends."""
         spans = sorted(self._temporary)
         begins = [begin for begin, _, _ in spans]
-        own = {(begin, rate) for begin, _, rate in spans}
+        temporary = {(begin, rate) for begin, _, rate in spans}
 
         def is_overridden(time: datetime) -> bool:
-            return (index := bisect_right(begins, time)) > 0 and time < spans[index - 1][1]
+            begun = bisect_right(begins, time)
+            return begun > 0 and time < spans[begun - 1][1]
 
-        rates = {e: None for _, e in self.parsed.others if isinstance(e, Treatment) and e.kind == "basal"}
-        scheduled = sorted((e for e in rates if (e.time, e.amount) not in own), key=lambda rate: rate.time)
+        treatments = dict.fromkeys(event for _, event in self.parsed.others if isinstance(event, Treatment))
+        scheduled = [rate for rate in treatments if rate.kind == "basal" and (rate.time, rate.amount) not in temporary]
+        scheduled.sort(key=lambda rate: rate.time)
         waiting = {rate for rate in scheduled if is_overridden(rate.time)}
         self.parsed.others = [(line, event) for line, event in self.parsed.others if event not in waiting]
         for _, end, _ in spans:
-            if (index := bisect_right(scheduled, end, key=lambda rate: rate.time)) and not is_overridden(end):
+            index = bisect_right(scheduled, end, key=lambda rate: rate.time)
+            if index and not is_overridden(end):
                 self.parsed.others.append((0, Treatment(end, "basal", scheduled[index - 1].amount)))

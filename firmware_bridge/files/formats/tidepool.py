@@ -6,17 +6,10 @@ from datetime import UTC, datetime, timedelta, timezone
 from typing import Any
 
 from firmware_bridge.files.cells import DamagedRow, number, with_unit
-from firmware_bridge.files.column_map import ColumnMap, Header, TableRow
+from firmware_bridge.files.column_map import ColumnMap, Header, Meanings, TableRow
 from firmware_bridge.files.dates import Dates
-from firmware_bridge.files.parsed_file import (
-    FINGER_STICK,
-    GLUCOSE,
-    LONG_ACTING,
-    NOT_GRAMS,
-    UNKNOWN_INSULIN,
-    DatedCell,
-    ParsedFile,
-)
+from firmware_bridge.files.meanings import FINGER_STICK, GLUCOSE, LONG_ACTING, NOT_GRAMS, UNKNOWN_INSULIN, DatedCell
+from firmware_bridge.files.parsed_file import ParsedFile
 from firmware_bridge.recording import ReadOptions
 
 FORMAT = "Tidepool"
@@ -35,6 +28,17 @@ FIELDS = {  # a record's key, and its column's name
     "dose": "^dose$",
     "formulation": "^formulation$",
 }
+SHOWN_MEANINGS = {
+    "value": "glucose, where the row says so",
+    "normal": "bolus",
+    "extended": "bolus",
+    "carbInput": "carbs",
+    "nutrition": "carbs",
+    "rate": "basal",
+    "dose": "bolus, where the row says so",
+}
+INSULIN_MEANINGS = {"rapid": "bolus", "short": "bolus", "": UNKNOWN_INSULIN}  # any other kind is long-acting
+MAX_OFFSET_MIN = 24 * 60
 
 
 def knows(record: Mapping[str, Any]) -> bool:
@@ -43,18 +47,19 @@ def knows(record: Mapping[str, Any]) -> bool:
 
 
 def read(name: str, records: Iterable[tuple[int, Any]], options: ReadOptions) -> ParsedFile:
-    parsed, dates = ParsedFile(name, FORMAT), Dates(name, list)
+    parsed = ParsedFile(name, FORMAT)
+    dates = Dates(name, list)
 
-    def entries(record: Any) -> Iterator[DatedCell]:
+    def read_record(record: Any) -> Iterator[DatedCell]:
         if not isinstance(record, dict):
             raise DamagedRow("not a whole record")
         if "exportError" in record:
             raise DamagedRow("Tidepool could not finish this export")
         time = dates.read(str(record.get("time")))
-        yield from _entries(time if time.tzinfo else time.replace(tzinfo=UTC), record)
+        yield from _cells(time if time.tzinfo else time.replace(tzinfo=UTC), record)
 
     for line, record in records:
-        parsed.add_row(line, entries(record))
+        parsed.add_row(line, read_record(record))
     parsed.resolve_unit(options.unit)
     return parsed
 
@@ -65,14 +70,16 @@ def column_map(header: Header) -> ColumnMap | None:
     if time is None or "type" not in fields or header.find("^zulu time$|^upload id$|^timezone offset$") is None:
         return None
 
-    def entries(at: datetime, row: TableRow) -> Iterator[DatedCell]:
-        return _entries(at, {key: row[column] for key, column in fields.items() if row[column]})
+    def read_row(at: datetime, row: TableRow) -> Iterator[DatedCell]:
+        return _cells(at, {key: row[column] for key, column in fields.items() if row[column]})
 
-    return ColumnMap(FORMAT, (time,), entries, utc=True)
+    meanings: Meanings = {fields[key]: meaning for key, meaning in SHOWN_MEANINGS.items() if key in fields}
+    return ColumnMap(FORMAT, (time,), meanings, read_row, utc=True)
 
 
-def _entries(time: datetime, record: Mapping[str, Any]) -> Iterator[DatedCell]:
-    if (offset := number(str(record.get("timezoneOffset")))) and abs(offset) < 24 * 60:
+def _cells(time: datetime, record: Mapping[str, Any]) -> Iterator[DatedCell]:
+    offset = number(str(record.get("timezoneOffset")))
+    if offset and abs(offset) < MAX_OFFSET_MIN:
         time = time.astimezone(timezone(timedelta(minutes=round(offset))))
     time = time.replace(microsecond=0)
     match record.get("type"):
@@ -82,7 +89,9 @@ def _entries(time: datetime, record: Mapping[str, Any]) -> Iterator[DatedCell]:
             yield time, FINGER_STICK, ""
         case "bolus":
             parts = [number(str(record.get(key) or 0)) for key in ("normal", "extended")]
-            yield time, "bolus", str(record.get("normal")) if None in parts else str(sum(filter(None, parts)))
+            if None in parts:
+                raise DamagedRow("not an amount of bolus", record.get("normal"))
+            yield time, "bolus", str(sum(filter(None, parts)))
         case "wizard" if record.get("carbInput"):
             yield time, "carbs", str(record["carbInput"])
         case "food" if carbs := _nested(record.get("nutrition"), "net", after="carbohydrate"):
@@ -91,10 +100,11 @@ def _entries(time: datetime, record: Mapping[str, Any]) -> Iterator[DatedCell]:
             yield time, "basal", str(record.get("rate") or 0)
         case "insulin" if dose := _nested(record.get("dose"), "total"):
             acting = _nested(record.get("formulation"), "actingType")
-            yield time, {"rapid": "bolus", "short": "bolus", "": UNKNOWN_INSULIN}.get(acting, LONG_ACTING), dose
+            yield time, INSULIN_MEANINGS.get(acting, LONG_ACTING), dose
 
 
 def _nested(value: object, key: str, after: str = "") -> str:
     """A field inside an object, which exports give either as JSON or as text that spells it."""
-    match = re.search(rf"""{key}["']: ?["']?([\w.]+)""", str(value).partition(after)[2] if after else str(value))
+    text = str(value).partition(after)[2] if after else str(value)
+    match = re.search(rf"""{key}["']: ?["']?([\w.]+)""", text)
     return match[1] if match else ""

@@ -1,0 +1,109 @@
+"""Which columns of an unknown table hold treatments.
+
+A wrong dose is worse than none. So a name counts only if every word of it is understood: `Bolus delivered (U)` is a
+dose, while `Bolus request ID` and `Bolus delivery method` are not.
+"""
+
+import re
+from collections.abc import Callable
+from functools import lru_cache
+
+from firmware_bridge.files.column_map import Header
+from firmware_bridge.files.meanings import LONG_ACTING, LONG_INSULIN, NOT_GRAMS, RAPID_WORDS, UNKNOWN_INSULIN
+from firmware_bridge.insulins import RAPID_NAMES
+
+# All of these are patterns for lower-case words without accents.
+CARBS = (
+    r"carbs?|carbohydrates?|carbo[h]?idrat(?:os|i)|kohlenhydrate?|glucides|koolhydraten|(?:kul|kol|karbo)hydrat(?:er)?"
+    r"|hiilihydraatit|hidratos|weglowodany|sacharidy|углеводы|\bcho\b|\bkh\b"
+)
+BOLUS = rf"bolus(?:es)?|\bbolo\b|\bsmb\b|болюс|{RAPID_NAMES}"
+INSULIN = r"insulin[aei]?|insuliini|инсулин"
+PART = (
+    r"meal(?:time)?|food|snack|breakfast|lunch|dinner|mahlzeit(?:en)?|essens?|repas|comida|pasto|maaltijd|maltids?"
+    r"|correction|korrektur|korre[kc]tion|correccion|correzione|correctie"
+)
+AMOUNT = r"amount|value|size|quantity|qty|menge|quantite|cantidad|logged|entered|recorded|manual|in|of|de|di"
+GRAMS = r"g|gr|gram(?:s|m|mes|mi|os)?|intake|input|eaten|consumed|estimated?|count|dietary|carbono"
+DELIVERED = r"delivered|given|taken|injected|administered|abgegebene?"
+UNITS = (
+    r"u|iu|ie|ui|e|ед|units?|einheiten|enhe[dt]er|eenheden|unites|unidades|unita|dos(?:e|is|age)|volume"
+    rf"|inje[ck]tion|pen|pump|normal|standard|acting|wirkend(?:es)?|werkende?|action|accion|{DELIVERED}"
+)
+RAPID = rf"(?:{RAPID_WORDS})[a-z]{{0,12}}"
+PER_HOUR = r"rate|h|hr|hour|hourly|per|current"
+SERVINGS = r"serving|portion|exchange|\b[bk]h?e\b|broteinheit"
+
+TREATMENT_WORD = rf"{CARBS}|{BOLUS}|{INSULIN}|{LONG_INSULIN}|{PART}|carb|bolex|\bdos[ei]|inje[ck]t|\b(units|iu|u|ie)\b"
+NEVER_AN_AMOUNT = (
+    r"ratio\b|sensitivity|target|correction ?factor|duration|minut|percent|%|\btime\b|type|status|method|number"
+    r"|(\b|bolus|request|completion)id$|board|\b[ic]ob\b|\bis\b|mg ?dl|mmol"
+)
+MAX_WORD_LENGTH = 40
+
+
+def treatment_columns(header: Header) -> dict[int | None, str]:
+    """Each treatment's column, or the columns of its parts. A treatment with rival columns gets none."""
+    meanings: dict[int | None, str] = {
+        header.find(LONG_INSULIN, but=rf"{NEVER_AN_AMOUNT}|total|rate| h(r|our)?$|^basal( u| units)?$"): LONG_ACTING,
+        header.find(rf"({CARBS}).*({SERVINGS})", but=NEVER_AN_AMOUNT): NOT_GRAMS,
+    }
+    boluses = _choose(header, is_bolus)
+    if not boluses:  # beside a bolus column, `insulin` may be the same dose again
+        meanings |= dict.fromkeys(_choose(header, _is_insulin), UNKNOWN_INSULIN)
+    meanings |= dict.fromkeys(_choose(header, _is_carbs), "carbs")
+    meanings |= dict.fromkeys(boluses, "bolus")
+    meanings |= dict.fromkeys(_choose(header, _is_basal_rate), "basal")
+    meanings[header.find(r"^(steps?|step ?count|schritte)\b", but="goal|length")] = "steps"
+    return meanings
+
+
+def looks_like_treatment(name: str) -> bool:
+    return _has(TREATMENT_WORD, name) and not _has(NEVER_AN_AMOUNT, name)
+
+
+@lru_cache(maxsize=256)  # it is also asked of each row's type
+def is_bolus(name: str) -> bool:
+    is_rapid = _has(f"{INSULIN}|acting", name) and _has(f"{RAPID}|{PART}", name)
+    return (is_rapid or _has(BOLUS, name)) and _is_made_of(name, BOLUS, INSULIN, RAPID, PART, UNITS, "combo")
+
+
+def _is_insulin(name: str) -> bool:
+    return _has(INSULIN, name) and _is_made_of(name, INSULIN, UNITS)
+
+
+def _is_carbs(name: str) -> bool:
+    return _has(CARBS, name) and _is_made_of(name, CARBS, PART, GRAMS)
+
+
+def _is_basal_rate(name: str) -> bool:
+    return _has(r"basal.*( h(r|our)?$|rate)", name) and _is_made_of(name, "basal", INSULIN, UNITS, PER_HOUR)
+
+
+def _choose(header: Header, fits: Callable[[str], bool]) -> list[int]:
+    wholes = []
+    parts: dict[str, list[int]] = {}
+    for column, name in enumerate(header.names):
+        if not fits(name):
+            continue
+        part = re.search(PART, name)
+        if part:
+            parts.setdefault(part[0], []).append(column)
+        else:
+            wholes.append(column)
+    if len(wholes) > 1:
+        delivered = [column for column in wholes if _has(DELIVERED, header.names[column])]
+        return delivered if len(delivered) == 1 else []
+    if wholes or any(len(rivals) > 1 for rivals in parts.values()):
+        return wholes
+    return [columns[0] for columns in parts.values()]
+
+
+def _has(pattern: str, name: str) -> bool:
+    return re.search(pattern, name) is not None
+
+
+def _is_made_of(name: str, *patterns: str) -> bool:
+    """A word may join up to three, as in `Mahlzeitenbolus`."""
+    known = f"(?:{'|'.join((*patterns, AMOUNT))}){{1,3}}"
+    return all(len(word) <= MAX_WORD_LENGTH and re.fullmatch(known, word) for word in name.split())
