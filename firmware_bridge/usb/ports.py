@@ -5,19 +5,22 @@ from typing import Literal
 
 from serial.tools.list_ports import comports
 
-Kind = Literal["dexcom", "unsupported", "other"]
+PortKind = Literal["dexcom", "unsupported", "other"]
 
-KNOWN: dict[tuple[int | None, int | None], tuple[Kind, str]] = {
+KNOWN: dict[tuple[int | None, int | None], tuple[PortKind, str]] = {
     (0x22A3, 0x0047): ("dexcom", "Dexcom G4, G5 or G6 receiver"),
     (0x22A3, 0x0048): ("unsupported", "Dexcom G7 receiver"),
 }
-G7_ADVICE = "A Dexcom G7 receiver cannot be read over USB. Use xDrip+ or Juggluco on a phone, with an http:// source."
+G7_ADVICE = (
+    "A Dexcom G7 receiver cannot be read over USB. "
+    "Use Dexcom Share with --source dexcom:REGION, or xDrip+ or Juggluco on a phone, with an http:// source."
+)
 
 
 @dataclass(frozen=True, slots=True)
 class Port:
     path: str
-    kind: Kind
+    kind: PortKind
     description: str
 
 

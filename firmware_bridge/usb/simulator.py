@@ -11,37 +11,50 @@ from typing import Protocol
 
 from firmware_bridge.dexcom_codes import HIGH, to_code
 from firmware_bridge.events import Calibration, Event, Reading, SensorChange, SensorError, Treatment
-from firmware_bridge.usb import pages
-from firmware_bridge.usb.lines import TREATMENTS, encode_line
-from firmware_bridge.usb.packets import ACK, BAD_PARAMETER, UNKNOWN_COMMAND, Command, Packet, PacketDecoder, sealed
-from firmware_bridge.usb.pages import Record, Table
+from firmware_bridge.usb import dexcom_pages
+from firmware_bridge.usb.dexcom_packets import (
+    ACK,
+    BAD_PARAMETER,
+    UNKNOWN_COMMAND,
+    DexcomCommand,
+    Packet,
+    PacketDecoder,
+    with_crc,
+)
+from firmware_bridge.usb.dexcom_pages import DexcomRecord, DexcomTable
+from firmware_bridge.usb.line_protocol import TREATMENTS, encode_line
 
-SoFar = Callable[[], Sequence[Event]]  # what has happened by now, oldest first; it only grows
+EventsSoFar = Callable[[], Sequence[Event]]  # what has happened by now, oldest first; it only grows
 
 BACKLOG_S = 24 * 3600
 SYSTEM_CLOCK_ZERO = 1_230_768_000  # 2009
 NOT_CALIBRATED = 5
-LOOK_S = 0.2
+FAST_ACTING = 1
+TICK_S = 0.2
 
 
-class Device(Protocol):
+class SimulatedDevice(Protocol):
     def respond(self, received: bytes) -> bytes:
         """What to send now. Also called with nothing, several times a second."""
 
 
 class LineSensor:
-    def __init__(self, so_far: SoFar) -> None:
+    def __init__(self, so_far: EventsSoFar) -> None:
         self._so_far = so_far
         self._sent = len(so_far())
 
     def respond(self, received: bytes) -> bytes:
-        events, now = self._so_far(), time.time()
-        first, self._sent = 0 if received else self._sent, len(events)
-        return b"".join(
-            encode_line(fields[0], max(0, round(age_s)), fields[1], f"{event.instant:.0f}.{index}")
-            for index, event in enumerate(events[first:], first)
-            if (age_s := now - event.instant) < BACKLOG_S and (fields := _line_fields(event))
-        )
+        events = self._so_far()
+        first = 0 if received else self._sent  # any byte from the reader asks for the backlog
+        self._sent = len(events)
+        lines = []
+        for index, event in enumerate(events[first:], first):
+            age_s = time.time() - event.instant
+            fields = _line_fields(event)
+            if fields and age_s < BACKLOG_S:
+                kind, value = fields
+                lines.append(encode_line(kind, max(0, round(age_s)), value, f"{event.instant:.0f}.{index}"))
+        return b"".join(lines)
 
 
 def _line_fields(event: Event) -> tuple[str, str] | None:
@@ -49,20 +62,23 @@ def _line_fields(event: Event) -> tuple[str, str] | None:
         case Reading():
             return "G", event.limit.upper() if event.limit else f"{event.glucose_mgdl:.1f}"
         case Treatment():
-            letters = [letter for letter, (kind, _) in TREATMENTS.items() if kind == event.kind]
+            letters = [letter for letter, kind in TREATMENTS.items() if kind == event.kind]
             return (letters[0], f"{event.amount:.2f}") if letters else None
         case Calibration():
             return "M", f"{event.glucose_mgdl:.1f}"
-        case SensorChange() | SensorError():
-            return "S" if isinstance(event, SensorChange) else "E", ""
+        case SensorChange():
+            return "S", ""
+        case SensorError():
+            return "E", ""
     return None
 
 
 class DexcomReceiver:
-    def __init__(self, so_far: SoFar, revision: int = 5) -> None:
-        self._so_far, self._revision = so_far, revision
+    def __init__(self, so_far: EventsSoFar, revision: int = 5) -> None:
+        self._so_far = so_far
+        self._revision = revision
         self._decoder = PacketDecoder()
-        self._tables: dict[int, list[Record]] = {table: [] for table in Table}
+        self._tables: dict[int, list[DexcomRecord]] = {table: [] for table in DexcomTable}
         self._stored = 0
 
     def respond(self, received: bytes) -> bytes:
@@ -73,11 +89,11 @@ class DexcomReceiver:
         for table, record in filter(None, map(_record, events[self._stored :])):
             self._tables[table].append(record)
         self._stored = len(events)
-        if packet.code == Command.PING:
+        if packet.code == DexcomCommand.PING:
             return Packet(ACK)
-        if packet.code == Command.SYSTEM_TIME:
+        if packet.code == DexcomCommand.SYSTEM_TIME:
             return Packet(ACK, struct.pack("<I", round(time.time()) - SYSTEM_CLOCK_ZERO))
-        if packet.code not in (Command.PAGE_RANGE, Command.PAGES):
+        if packet.code not in (DexcomCommand.PAGE_RANGE, DexcomCommand.PAGES):
             return Packet(UNKNOWN_COMMAND)
         try:
             return Packet(ACK, self._read(packet))
@@ -85,50 +101,59 @@ class DexcomReceiver:
             return Packet(BAD_PARAMETER)
 
     def _read(self, packet: Packet) -> bytes:
-        table = Table(packet.payload[0])
-        revision = self._revision if table in (Table.GLUCOSE, Table.BACKFILL) else 1
-        records, per_page = self._tables[table], pages.RECORDS_BYTES // pages.LAYOUTS[table][revision].size
+        table = DexcomTable(packet.payload[0])
+        revision = self._revision if table in (DexcomTable.GLUCOSE, DexcomTable.BACKFILL) else 1
+        records = self._tables[table]
+        per_page = dexcom_pages.RECORDS_BYTES // dexcom_pages.LAYOUTS[table][revision].size
         firsts = range(0, len(records), per_page)
-        if packet.code == Command.PAGE_RANGE:
-            return pages.PAGE_RANGE.pack(*((0, len(firsts) - 1) if firsts else (pages.NO_PAGE, pages.NO_PAGE)))
-        _, number, _ = pages.PAGE_REQUEST.unpack(packet.payload)
+        if packet.code == DexcomCommand.PAGE_RANGE:
+            return dexcom_pages.PAGE_RANGE.pack(
+                *((0, len(firsts) - 1) if firsts else (dexcom_pages.NO_PAGE, dexcom_pages.NO_PAGE))
+            )
+        _, number, _ = dexcom_pages.PAGE_REQUEST.unpack(packet.payload)
         first = firsts[number]
         return encode_page(table, revision, number, first, records[first : first + per_page])
 
 
-def encode_page(table: Table, revision: int, number: int, first_index: int, records: Sequence[Record]) -> bytes:
-    layout = pages.LAYOUTS[table][revision]
-    header = sealed(pages.PAGE_HEADER.pack(first_index, len(records), table, revision, number))
+def encode_page(
+    table: DexcomTable, revision: int, number: int, first_index: int, records: Sequence[DexcomRecord]
+) -> bytes:
+    layout = dexcom_pages.LAYOUTS[table][revision]
+    header = with_crc(dexcom_pages.PAGE_HEADER.pack(first_index, len(records), table, revision, number))
     cells = (struct.pack(layout.format, *(getattr(record, name) for name in layout.fields)) for record in records)
-    return (header + b"".join(map(sealed, cells))).ljust(pages.PAGE_BYTES, b"\xff")
+    return (header + b"".join(map(with_crc, cells))).ljust(dexcom_pages.PAGE_BYTES, b"\xff")
 
 
-def _record(event: Event) -> tuple[Table, Record] | None:
+def _record(event: Event) -> tuple[DexcomTable, DexcomRecord] | None:
     seconds = max(0, round(event.instant) - SYSTEM_CLOCK_ZERO)
-    record = Record(seconds, seconds, event_s=seconds)
+    record = DexcomRecord(seconds, seconds, event_s=seconds)
     match event:
         case Reading():
-            return Table.GLUCOSE, record._replace(value=min(to_code(event), HIGH))
+            return DexcomTable.GLUCOSE, record._replace(value=min(to_code(event), HIGH))
         case SensorError():
-            return Table.GLUCOSE, record._replace(value=NOT_CALIBRATED)
+            return DexcomTable.GLUCOSE, record._replace(value=NOT_CALIBRATED)
         case Treatment(kind="carbs"):
-            return Table.USER_EVENT, record._replace(type=pages.CARBS, value=round(event.amount))
+            return DexcomTable.USER_EVENT, record._replace(type=dexcom_pages.CARBS, value=round(event.amount))
         case Treatment(kind="bolus"):
-            return Table.USER_EVENT, record._replace(type=pages.INSULIN, subtype=1, value=round(event.amount * 100))
+            return DexcomTable.USER_EVENT, record._replace(
+                type=dexcom_pages.INSULIN,
+                subtype=FAST_ACTING,
+                value=round(event.amount * dexcom_pages.INSULIN_STEPS_PER_U),
+            )
         case Calibration():
-            return Table.METER, record._replace(value=round(event.glucose_mgdl))
+            return DexcomTable.METER, record._replace(value=round(event.glucose_mgdl))
         case SensorChange():
-            return Table.SESSION, record._replace(type=pages.SESSION_STARTED)
+            return DexcomTable.SESSION, record._replace(type=dexcom_pages.SESSION_STARTED)
     return None
 
 
 @asynccontextmanager
-async def plug_in(device: Device) -> AsyncIterator[str]:
+async def plug_in(device: SimulatedDevice) -> AsyncIterator[str]:
     """Gives the port's path. Leaving the context unplugs the device."""
     master, slave = os.openpty()  # the slave stays open, or the master fails between two users
     tty.setraw(slave)
     os.set_blocking(master, False)
-    task = asyncio.create_task(_attend(device, master))
+    task = asyncio.create_task(_serve(device, master))
     try:
         yield os.ttyname(slave)
     finally:
@@ -141,15 +166,17 @@ async def plug_in(device: Device) -> AsyncIterator[str]:
             os.close(slave)
 
 
-async def _attend(device: Device, master: int) -> None:
-    loop, stirred, unsent = asyncio.get_running_loop(), asyncio.Event(), b""
-    loop.add_reader(master, stirred.set)
+async def _serve(device: SimulatedDevice, master: int) -> None:
+    loop = asyncio.get_running_loop()
+    readable = asyncio.Event()
+    unsent = b""
+    loop.add_reader(master, readable.set)
     try:
         while True:
             with suppress(TimeoutError):
-                async with asyncio.timeout(LOOK_S / 10 if unsent else LOOK_S):
-                    await stirred.wait()
-            stirred.clear()
+                async with asyncio.timeout(TICK_S / 10 if unsent else TICK_S):
+                    await readable.wait()
+            readable.clear()
             try:
                 received = os.read(master, 4096)
             except BlockingIOError:

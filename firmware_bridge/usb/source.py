@@ -1,5 +1,6 @@
 """The serial source: finds the port, tells a Dexcom receiver from a line sensor, and reads it."""
 
+import logging
 import time
 from collections.abc import AsyncGenerator
 from contextlib import aclosing, closing
@@ -9,24 +10,29 @@ from typing import Self
 from firmware_bridge.errors import LinkError
 from firmware_bridge.events import Event, Notice, in_order
 from firmware_bridge.source import Now, Source, SourceSpec
-from firmware_bridge.usb.dexcom import QUIET_S, Dexcom
-from firmware_bridge.usb.lines import LineDecoder
-from firmware_bridge.usb.packets import ACK, Command, Packet, PacketDecoder
+from firmware_bridge.usb.dexcom_packets import ACK, DexcomCommand, Packet, PacketDecoder
+from firmware_bridge.usb.dexcom_reader import QUIET_S, DexcomReader
+from firmware_bridge.usb.line_protocol import LineDecoder
 from firmware_bridge.usb.ports import G7_ADVICE, find_ports
-from firmware_bridge.usb.wire import BAUD, Wire
+from firmware_bridge.usb.serial_port import BAUD, SerialPort
+
+logger = logging.getLogger(__name__)
 
 FIRST_CONTACT_S = 24 * 3600
+POLL_S = 5
 SILENT_PINGS = 3  # before the user is told
-MOST_BURST_S, MOST_BURST_EVENTS = 10, 20_000
+MAX_BURST_S = 10
+MAX_BURST_EVENTS = 20_000
 
 
 class SerialSource(Source):
     usage = "serial, serial:PORT"
     help = "A Dexcom G4, G5 or G6 receiver on USB, or a sensor that speaks the line protocol."
 
-    def __init__(self, path: str | None, poll_s: float = 5) -> None:
+    def __init__(self, path: str | None, poll_s: float = POLL_S) -> None:
         self.name = f"serial:{path}" if path else "serial"
-        self._path, self._poll_s = path, poll_s
+        self._path = path
+        self._poll_s = poll_s
 
     @classmethod
     def from_spec(cls, spec: SourceSpec) -> Self:
@@ -34,31 +40,42 @@ class SerialSource(Source):
 
     async def batches(self, since: float | None, now: Now) -> AsyncGenerator[list[Event], None]:
         since = now().timestamp() - FIRST_CONTACT_S if since is None else since
-        with closing(Wire(choose_port(self._path))) as wire:
-            lines, pings = LineDecoder(), 0
-            while not lines.heard:
-                wire.send(Command.PING)
-                events, packets = await _burst(wire, lines, now, self._poll_s)
-                if Packet(ACK) in packets and not lines.heard:
-                    async with aclosing(Dexcom(wire, now).batches(since, self._poll_s)) as batches:
+        with closing(SerialPort(choose_port(self._path))) as port:
+            lines = LineDecoder()
+            pings = 0
+            while not lines.has_valid_line:
+                port.send(DexcomCommand.PING)
+                events, packets = await _burst(port, lines, now, self._poll_s)
+                if Packet(ACK) in packets and not lines.has_valid_line:
+                    logger.debug("%s answered the ping as a Dexcom receiver", port.path)
+                    async with aclosing(DexcomReader(port, now).batches(since, self._poll_s)) as batches:
                         async for batch in batches:
                             yield batch
-                if (pings := pings + 1) == SILENT_PINGS and not lines.heard:
-                    events.append(Notice(now(), _silence(wire.path)))
-                if lines.heard or pings >= SILENT_PINGS:  # a board that is still booting is not yet "connected"
+                pings += 1
+                if pings == SILENT_PINGS and not lines.has_valid_line:
+                    events.append(Notice(now(), _nothing_understood(port.path)))
+                if (
+                    lines.has_valid_line or pings >= SILENT_PINGS
+                ):  # a board that is still booting is not yet "connected"
                     yield events
             while True:
-                yield (await _burst(wire, lines, now, self._poll_s))[0]
+                events, _ = await _burst(port, lines, now, self._poll_s)
+                yield events
 
 
-async def _burst(wire: Wire, lines: LineDecoder, now: Now, wait_s: float) -> tuple[list[Event], list[Packet]]:
+async def _burst(port: SerialPort, lines: LineDecoder, now: Now, wait_s: float) -> tuple[list[Event], list[Packet]]:
     """All that arrives until the device pauses, so that a backlog is one batch. Once it sends lines, no packets."""
     events: list[Event] = []
     packets: list[Packet] = []
-    decoder, deadline = PacketDecoder(), time.monotonic() + MOST_BURST_S
-    while time.monotonic() < deadline and len(events) < MOST_BURST_EVENTS and (data := await wire.receive(wait_s)):
+    decoder = PacketDecoder()
+    deadline = time.monotonic() + MAX_BURST_S
+    while time.monotonic() < deadline and len(events) < MAX_BURST_EVENTS:
+        data = await port.receive(wait_s)
+        if not data:
+            break
         events += lines.feed(data, now())
-        packets += [] if lines.heard else decoder.feed(data)
+        if not lines.has_valid_line:
+            packets += decoder.feed(data)
         wait_s = min(wait_s, QUIET_S)
     notices = {event.text: event for event in events if isinstance(event, Notice)}  # each once
     records = [event for event in events if not isinstance(event, Notice)]
@@ -68,13 +85,16 @@ async def _burst(wire: Wire, lines: LineDecoder, now: Now, wait_s: float) -> tup
 def choose_port(path: str | None) -> str:
     """Without a path only a Dexcom receiver is taken: nothing is sent to a device that nobody named."""
     ports = find_ports()
+    logger.debug("USB serial ports: %s", ports)
     if path:
         ports = [port for port in ports if Path(port.path).resolve() == Path(path).resolve()]
     receivers = [port.path for port in ports if port.kind == "dexcom"]
     if not receivers and any(port.kind == "unsupported" for port in ports):
         raise LinkError(G7_ADVICE, needs_user=True)
-    if path or len(receivers) == 1:
-        return path or receivers[0]
+    if path:
+        return path
+    if len(receivers) == 1:
+        return receivers[0]
     if receivers:
         choices = " or ".join(f"serial:{receiver}" for receiver in receivers)
         raise LinkError(f"several Dexcom receivers are plugged in. Choose {choices}.", needs_user=True)
@@ -82,7 +102,7 @@ def choose_port(path: str | None) -> str:
     raise LinkError(f"no Dexcom receiver is plugged in. Use a data cable; for another device, give {example}.")
 
 
-def _silence(path: str) -> str:
+def _nothing_understood(path: str) -> str:
     return (
         f"{path}: nothing understood yet, still listening. Check that this is the right port, and that the device "
         f"is a Dexcom G4, G5 or G6 receiver or speaks the line protocol at {BAUD} baud."

@@ -31,6 +31,7 @@ from tests.links.rig import (
     treatment,
     until,
 )
+from tests.support import program
 
 DAY_S = 86400
 SECRET = "hunter2-hunter2"
@@ -237,8 +238,8 @@ def test_refused_treatments_are_not_asked_for_again_at_once(site):
 @pytest.mark.parametrize(("variable", "advice"), [("", "name its file"), ("other.pem", "does not hold the authority")])
 def test_a_refused_certificate_gives_its_own_reason(site, tmp_path, monkeypatch, variable, advice):
     pem = tmp_path / "server.pem"
-    request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=phone"
-    subprocess.run([*request.split(), "-keyout", pem, "-out", pem], check=True, capture_output=True)
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=phone"
+    subprocess.run([program("openssl"), *request.split(), "-keyout", pem, "-out", pem], check=True, capture_output=True)
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(pem)
     site.socket = context.wrap_socket(site.socket, server_side=True)

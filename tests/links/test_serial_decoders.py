@@ -9,19 +9,35 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from firmware_bridge.events import Notice, Reading, SensorChange, SensorError, Treatment
-from firmware_bridge.usb import pages
-from firmware_bridge.usb.lines import MOST_LINE_BYTES, LineDecoder, encode_line
-from firmware_bridge.usb.packets import ACK, MOST_BYTES, Damaged, Packet, PacketDecoder, Refused, request, sealed
-from firmware_bridge.usb.pages import Record, Table, UnknownRevision, decode_page, decode_range, to_event
+from firmware_bridge.usb import dexcom_pages
+from firmware_bridge.usb.dexcom_packets import (
+    ACK,
+    MAX_BYTES,
+    DamagedReply,
+    Packet,
+    PacketDecoder,
+    RefusedRequest,
+    request,
+    with_crc,
+)
+from firmware_bridge.usb.dexcom_pages import (
+    DexcomRecord,
+    DexcomTable,
+    UnknownRevision,
+    decode_page,
+    decode_range,
+    to_event,
+)
+from firmware_bridge.usb.line_protocol import MAX_LINE_BYTES, LineDecoder, encode_line
 from firmware_bridge.usb.simulator import encode_page
 from tests.links.rig import glucose, notices, of
 from tests.support import ROOT, program, shared
 
 NOW = datetime(2026, 1, 10, 12, tzinfo=UTC)
 COLUMNS = {
-    "glucose": lambda record: record.value & pages.GLUCOSE_BITS,
-    "display_only": lambda record: bool(record.value & pages.DISPLAY_ONLY),
-    "backfilled": lambda record: bool(record.value & pages.BACKFILLED),
+    "glucose": lambda record: record.value & dexcom_pages.GLUCOSE_BITS,
+    "display_only": lambda record: bool(record.value & dexcom_pages.DISPLAY_ONLY),
+    "backfilled": lambda record: bool(record.value & dexcom_pages.BACKFILLED),
     "trend": lambda record: record.trend & 0x0F,
     "noise": lambda record: record.trend >> 4 & 7,
     **dict.fromkeys(["meter_system_s", "measured_system_s", "event_display_s"], lambda record: record.event_s),
@@ -40,7 +56,7 @@ def decoded(vector):
             return {"command": packet.code, "payload": packet.payload.hex()}
         try:
             data = packet.answer({"reply_page": 528, "reply_page_range": 8}.get(kind, 4))
-        except Refused as error:
+        except RefusedRequest as error:
             return {"error": "receiver_status", "status": error.status}
     if kind == "reply_page_range":
         return {"first": min(decode_range(data), default=None), "last": max(decode_range(data), default=None)}
@@ -75,28 +91,30 @@ def test_of_all_256_commands_only_four_reads_can_be_built():
 
 
 def meaning(table, **fields):
-    return to_event(table, 0, Record(9000, 50_000, **fields), lambda seconds: datetime.fromtimestamp(seconds, UTC))
+    return to_event(
+        table, 0, DexcomRecord(9000, 50_000, **fields), lambda seconds: datetime.fromtimestamp(seconds, UTC)
+    )
 
 
 def test_glucose_words():
-    words = [meaning(Table.GLUCOSE, value=value) for value in (5, 10, 20, 39, 40, 400, 401, 0x4000 | 120)]
+    words = [meaning(DexcomTable.GLUCOSE, value=value) for value in (5, 10, 20, 39, 40, 400, 401, 0x4000 | 120)]
     assert [type(event) for event in words[:2]] == [SensorError] * 2
     assert [event.limit or event.glucose_mgdl for event in words[2:]] == ["low", "low", 40, 400, "high", 120]
-    assert meaning(Table.GLUCOSE, value=0x8000 | 120) is None
+    assert meaning(DexcomTable.GLUCOSE, value=0x8000 | 120) is None
 
 
 def test_a_backfilled_reading_has_the_time_of_its_measurement_and_never_a_later_one():
-    assert meaning(Table.BACKFILL, value=110, event_s=8400).instant == 8400
-    assert meaning(Table.GLUCOSE, value=0x2000 | 110, event_s=8400).instant == 8400
-    assert meaning(Table.BACKFILL, value=110, event_s=9000 + 14000 * 60) is None
+    assert meaning(DexcomTable.BACKFILL, value=110, event_s=8400).instant == 8400
+    assert meaning(DexcomTable.GLUCOSE, value=0x2000 | 110, event_s=8400).instant == 8400
+    assert meaning(DexcomTable.BACKFILL, value=110, event_s=9000 + 14000 * 60) is None
 
 
 def test_user_events():
-    meal = meaning(Table.USER_EVENT, type=1, value=45, event_s=48_800)
+    meal = meaning(DexcomTable.USER_EVENT, type=1, value=45, event_s=48_800)
     assert (meal.kind, meal.amount, meal.instant) == ("carbs", 45, 7800)
-    assert meaning(Table.USER_EVENT, type=2, subtype=1, value=350, event_s=50_000).amount == 3.5
-    assert meaning(Table.USER_EVENT, type=2, subtype=2, value=1800, event_s=50_000) is None
-    assert meaning(Table.USER_EVENT, type=4, value=30, event_s=50_000) is None
+    assert meaning(DexcomTable.USER_EVENT, type=2, subtype=1, value=350, event_s=50_000).amount == 3.5
+    assert meaning(DexcomTable.USER_EVENT, type=2, subtype=2, value=1800, event_s=50_000) is None
+    assert meaning(DexcomTable.USER_EVENT, type=4, value=30, event_s=50_000) is None
 
 
 def chunked(data, cuts):
@@ -114,7 +132,7 @@ def test_a_packet_is_found_among_any_junk_in_any_chunks(before, payload, after, 
     decoder, found = PacketDecoder(), []
     for chunk in chunked(before + Packet(ACK, payload).encode() + after, cuts):
         found += decoder.feed(chunk)
-        assert len(decoder.pending) < MOST_BYTES
+        assert len(decoder.pending) < MAX_BYTES
     assert found == [Packet(ACK, payload)]
 
 
@@ -125,21 +143,23 @@ def flips(data):
 
 @pytest.mark.parametrize("revision", [2, 4, 5])
 def test_no_flipped_bit_changes_a_record(revision):
-    good = encode_page(Table.GLUCOSE, revision, 0, 0, [Record(300, 300, 120), Record(600, 600, 121)])
+    good = encode_page(DexcomTable.GLUCOSE, revision, 0, 0, [DexcomRecord(300, 300, 120), DexcomRecord(600, 600, 121)])
     records = decode_page(good).records
     assert [record.value for record in records] == [120, 121]
     for head in flips(good[:28]):
-        with pytest.raises(Damaged):
+        with pytest.raises(DamagedReply):
             decode_page(head + good[28:])
     for body in flips(good[28:80]):
         assert set(decode_page(good[:28] + body + good[80:]).records) <= {None, *records}
 
 
-@given(st.integers(0, 60), st.sampled_from([*Table, 0, 99]), st.integers(0, 9), st.binary(max_size=500))
+@given(st.integers(0, 60), st.sampled_from([*DexcomTable, 0, 99]), st.integers(0, 9), st.binary(max_size=500))
 def test_any_page_is_decoded_or_refused_and_zeros_are_no_record(count, table, revision, body):
     try:
-        page = decode_page(sealed(pages.PAGE_HEADER.pack(1, count, table, revision, 0)) + body.ljust(500, b"\0"))
-    except (Damaged, UnknownRevision):
+        page = decode_page(
+            with_crc(dexcom_pages.PAGE_HEADER.pack(1, count, table, revision, 0)) + body.ljust(500, b"\0")
+        )
+    except (DamagedReply, UnknownRevision):
         return
     assert page.records == [None] * count
 
@@ -149,7 +169,7 @@ def test_lines_are_found_among_any_junk_in_any_chunks(parts, cuts):
     decoder, events = LineDecoder(), []
     for chunk in chunked(b"".join(noise + encode_line("G", 0, str(value)) for noise, value in parts), cuts):
         events += decoder.feed(chunk, NOW)
-        assert len(decoder.pending) <= MOST_LINE_BYTES + 1
+        assert len(decoder.pending) <= MAX_LINE_BYTES + 1
     assert glucose(events) == [value for _, value in parts]
 
 

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from firmware_bridge.usb.lines import encode_line
+from firmware_bridge.usb.line_protocol import encode_line
 from tests.outputs.views import until
 from tests.support import EDGEPRED, program
 

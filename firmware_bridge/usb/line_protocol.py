@@ -1,11 +1,13 @@
 """The line protocol for prototype sensors: `$EP1,kind,age,value[,id]*CRC`. hardware.md specifies it."""
 
+import logging
 import re
 from binascii import crc_hqx
 from datetime import datetime
 
 from firmware_bridge.events import (
     LIMIT_MGDL,
+    MAX_AMOUNT,
     Calibration,
     Event,
     Limit,
@@ -17,21 +19,24 @@ from firmware_bridge.events import (
     TreatmentKind,
 )
 
-MOST_LINE_BYTES = 96
+logger = logging.getLogger(__name__)
+
+MAX_LINE_BYTES = 96
 FRAME = re.compile(rb"([ -~]*)\*([0-9A-Fa-f]{4})")
 FIELDS = re.compile(r"EP1,([A-Z]),(\d{1,7}),([^,]*)(?:,([\w.-]{0,32}))?")
 NUMBER = re.compile(r"\d{1,4}(\.\d{1,6})?")
 LIMITS: dict[str, Limit] = {"LOW": "low", "HIGH": "high"}
-TREATMENTS: dict[str, tuple[TreatmentKind, float]] = {"C": ("carbs", 1000), "B": ("bolus", 200)}  # and the most
-LEAST_MGDL, MOST_MGDL = 20, 1000
+TREATMENTS: dict[str, TreatmentKind] = {"C": "carbs", "B": "bolus"}
+MIN_MGDL = 20
+MAX_MGDL = 1000
 
 
 class LineDecoder:
     """A line that cannot be used gives a Notice, and costs no other line. Text before a `$` is ignored."""
 
     def __init__(self) -> None:
-        self.pending = b""  # at most MOST_LINE_BYTES + 1
-        self.heard = False  # whether any line has passed its checksum
+        self.pending = b""  # at most MAX_LINE_BYTES + 1
+        self.has_valid_line = False  # whether any line has passed its checksum
 
     def feed(self, data: bytes, now: datetime) -> list[Event]:
         *lines, tail = re.split(rb"[\r\n]", self.pending + data)
@@ -39,32 +44,36 @@ class LineDecoder:
         return [self._decode(line[1:], now) for line in map(_from_dollar, lines) if line]
 
     def _decode(self, line: bytes, now: datetime) -> Event:
-        frame = FRAME.fullmatch(line) if len(line) < MOST_LINE_BYTES else None
+        frame = FRAME.fullmatch(line) if len(line) < MAX_LINE_BYTES else None
         if not frame or crc_hqx(frame[1], 0) != int(frame[2], 16):
+            logger.debug("The line %r is too long or fails its checksum", line)
             return Notice(now, "skipped a line that is too long or fails its checksum. Check the cable and baud rate.")
-        self.heard = True
+        self.has_valid_line = True
         try:
             return _event(frame[1].decode(), now)
         except ValueError as error:
+            logger.debug("Skipped %r: a line %s", line, error)
             return Notice(now, f"skipped a line {error}. See the line protocol in hardware.md.")
 
 
 def _from_dollar(text: bytes) -> bytes:
     start = text.rfind(b"$")
-    return text[start : start + MOST_LINE_BYTES + 1] if start >= 0 else b""
+    return text[start : start + MAX_LINE_BYTES + 1] if start >= 0 else b""
 
 
 def _event(text: str, now: datetime) -> Event:
-    if not (fields := FIELDS.fullmatch(text)):
+    fields = FIELDS.fullmatch(text)
+    if not fields:
         raise ValueError("that is not EP1,kind,age,value")
     kind, age_s, value, own_id = fields.groups()
     time = datetime.fromtimestamp(round(now.timestamp()) - int(age_s), now.tzinfo)
     name = f"line:{kind}:{own_id}" if own_id else ""
     if kind == "G" and value in LIMITS:
         return Reading(time, LIMIT_MGDL[LIMITS[value]], LIMITS[value], id=name)
-    if kind in "GM":
-        mgdl = _amount(value, LEAST_MGDL, MOST_MGDL, "mg/dL")
-        return Reading(time, mgdl, id=name) if kind == "G" else Calibration(time, mgdl, id=name)
+    if kind == "G":
+        return Reading(time, _amount(value, MIN_MGDL, MAX_MGDL, "mg/dL"), id=name)
+    if kind == "M":
+        return Calibration(time, _amount(value, MIN_MGDL, MAX_MGDL, "mg/dL"), id=name)
     if kind == "E":
         return SensorError(time, value or "sensor fault", id=name)
     if kind == "S":
@@ -73,12 +82,13 @@ def _event(text: str, now: datetime) -> Event:
         raise ValueError(f"of the unknown kind {kind}")
     if not name:
         raise ValueError("of carbs or insulin without an id")
-    return Treatment(time, TREATMENTS[kind][0], _amount(value, 0, TREATMENTS[kind][1], "g or U"), id=name)
+    treatment_kind = TREATMENTS[kind]
+    return Treatment(time, treatment_kind, _amount(value, 0, MAX_AMOUNT[treatment_kind], "g or U"), id=name)
 
 
-def _amount(text: str, least: float, most: float, unit: str) -> float:
-    if not NUMBER.fullmatch(text) or not least <= float(text) <= most:
-        raise ValueError(f"whose value is not {least} to {most} {unit}")
+def _amount(text: str, minimum: float, maximum: float, unit: str) -> float:
+    if not NUMBER.fullmatch(text) or not minimum <= float(text) <= maximum:
+        raise ValueError(f"whose value is not {minimum:g} to {maximum:g} {unit}")
     return float(text)
 
 

@@ -13,12 +13,20 @@ import serial
 
 from firmware_bridge.errors import LinkError
 from firmware_bridge.events import Calibration, Notice, SensorChange, SensorError, Treatment
-from firmware_bridge.usb import dexcom, ports
-from firmware_bridge.usb.packets import ACK, BAD_PARAMETER, Command, Packet, PacketDecoder, request, sealed
-from firmware_bridge.usb.pages import PAGE_RANGE, PAGE_REQUEST, Record, Table
+from firmware_bridge.usb import dexcom_reader, ports
+from firmware_bridge.usb.dexcom_packets import (
+    ACK,
+    BAD_PARAMETER,
+    DexcomCommand,
+    Packet,
+    PacketDecoder,
+    request,
+    with_crc,
+)
+from firmware_bridge.usb.dexcom_pages import PAGE_RANGE, PAGE_REQUEST, DexcomRecord, DexcomTable
+from firmware_bridge.usb.serial_port import SerialPort
 from firmware_bridge.usb.simulator import DexcomReceiver, LineSensor, encode_page, plug_in
 from firmware_bridge.usb.source import SerialSource, choose_port
-from firmware_bridge.usb.wire import Wire
 from tests.links.rig import ago, connect, first_batch, glucose, notices, now, of, trace, until
 
 SYSTEM_NOW = 500_000
@@ -55,21 +63,21 @@ class Scripted(DexcomReceiver):
         self.pages = pages
 
     def answer(self, packet):
-        if packet.code == Command.SYSTEM_TIME:
+        if packet.code == DexcomCommand.SYSTEM_TIME:
             return Packet(ACK, struct.pack("<I", SYSTEM_NOW))
-        if packet.code == Command.PING:
+        if packet.code == DexcomCommand.PING:
             return Packet(ACK)
-        if packet.payload[0] != Table.GLUCOSE:
+        if packet.payload[0] != DexcomTable.GLUCOSE:
             return Packet(BAD_PARAMETER)
-        if packet.code == Command.PAGE_RANGE:
+        if packet.code == DexcomCommand.PAGE_RANGE:
             return Packet(ACK, PAGE_RANGE.pack(0, len(self.pages) - 1))
         return Packet(ACK, self.pages[PAGE_REQUEST.unpack(packet.payload)[1]])
 
 
 def page(number, revision, *rows):
     """Each row is an age in seconds, a value and perhaps a display time."""
-    records = [Record(SYSTEM_NOW - age, *(display or [1]), value) for age, value, *display in rows]
-    return encode_page(Table.GLUCOSE, revision, number, 40 * number, records)
+    records = [DexcomRecord(SYSTEM_NOW - age, *(display or [1]), value) for age, value, *display in rows]
+    return encode_page(DexcomTable.GLUCOSE, revision, number, 40 * number, records)
 
 
 DEVICES = {
@@ -123,7 +131,7 @@ def test_a_receiver_is_read_back_only_to_since():
 
 def test_records_are_sized_by_revision_and_an_unknown_one_is_reported():
     unknown = page(2, 2, (0, 55))
-    unknown = sealed(unknown[:9] + b"\x09" + unknown[10:26]) + unknown[28:]
+    unknown = with_crc(unknown[:9] + b"\x09" + unknown[10:26]) + unknown[28:]
     events = contact(Scripted(page(0, 4, (1200, 100), (900, 101)), page(1, 5, (600, 102), (300, 103)), unknown))
     assert glucose(events) == [100, 101, 102, 103]
     assert "revision 9, which is unsupported. Use xDrip+" in notices(events)
@@ -175,13 +183,13 @@ def test_a_damaged_line_costs_no_other():
 
 
 def test_a_receiver_that_falls_silent_is_a_failure(monkeypatch):
-    monkeypatch.setattr(dexcom, "REPLY_S", 0.2)
+    monkeypatch.setattr(dexcom_reader, "REPLY_S", 0.2)
     with pytest.raises(LinkError, match="stopped answering"):
         contact(Tampered(DexcomReceiver(list), lambda reply: reply if len(reply) == 6 else b""))
 
 
 def test_silence_about_the_other_tables_costs_no_reading(monkeypatch):
-    monkeypatch.setattr(dexcom, "REPLY_S", 2)
+    monkeypatch.setattr(dexcom_reader, "REPLY_S", 2)
     refusal = Packet(BAD_PARAMETER).encode()
     events = contact(Tampered(Scripted(page(0, 2, (60, 50))), lambda reply: reply.replace(refusal, b"")))
     assert glucose(events) == [50] and "did not answer" in notices(events)
@@ -195,22 +203,22 @@ def test_an_unknown_device_gets_only_pings_and_the_user_gets_advice():
             return await first_batch(source_at(path))
 
     assert "Check that this is the right port" in notices(asyncio.run(scenario()))
-    assert device.received and not device.received.replace(request(Command.PING), b"")
+    assert device.received and not device.received.replace(request(DexcomCommand.PING), b"")
 
 
 def test_a_port_that_cannot_be_opened_says_what_to_do(tmp_path):
     async def twice():
         async with plug_in(LineSensor(list)) as path:
             with serial.Serial(path, exclusive=True):
-                Wire(path)
+                SerialPort(path)
 
     with pytest.raises(LinkError, match="in use by another program"):
         asyncio.run(twice())
     with pytest.raises(LinkError, match=r"no such port.*edgepred scan"):
-        Wire(str(tmp_path / "absent"))
+        SerialPort(str(tmp_path / "absent"))
     (tmp_path / "notes").write_text("mine")
     with pytest.raises(LinkError, match="as a serial port"):
-        Wire(str(tmp_path / "notes"))
+        SerialPort(str(tmp_path / "notes"))
     assert (tmp_path / "notes").read_text() == "mine"
 
 
@@ -220,7 +228,7 @@ def test_no_permission_names_the_group(monkeypatch):
 
     with monkeypatch.context() as patch, pytest.raises(LinkError, match="dialout") as caught:
         patch.setattr("os.open", denied)  # the tests may run as root
-        Wire("port")
+        SerialPort("port")
     assert caught.value.needs_user
 
 
