@@ -1,6 +1,7 @@
 """`scan`, `pair` and `unpair`."""
 
 import asyncio
+import os
 import sys
 
 import click
@@ -70,7 +71,8 @@ def pair(address: str, pin: str | None, yes: bool) -> None:
     from firmware_bridge.ble.devices import parse_address  # isort: skip  (first: it refuses a system without D-Bus)
     from firmware_bridge.ble import pairing
 
-    address, passkey = parse_address(address), None if pin is None else pairing.parse_pin(pin)
+    address = parse_address(address)
+    passkey = None if pin is None else pairing.parse_pin(pin)
     _confirm(PAIR_WARNING, f"Pair with {address}?", yes)
 
     async def ask_pin() -> int:
@@ -78,7 +80,10 @@ def pair(address: str, pin: str | None, yes: bool) -> None:
 
     click.echo("Pairing. This can take a minute...", err=True)
     done = "Paired" if asyncio.run(pairing.pair(address, ask_pin)) else "Already paired"
-    click.echo(f"{done}. Next: edgepred run --source ble:{address}")
+    if os.environ.get("EDGEPRED_SETTINGS"):  # as the installed command sets it
+        click.echo(f"{done}. A service whose source is ble connects by itself within a minute. Next: edgepred status")
+    else:
+        click.echo(f"{done}. Next: edgepred run --source ble:{address}")
 
 
 @click.command()
@@ -116,7 +121,8 @@ async def _typed(prompt: str) -> str:
     """A line of standard input. At a terminal, pairing can fail or be interrupted while it waits."""
     click.echo(prompt, nl=False, err=True)
     if sys.stdin.isatty():
-        loop, ready = asyncio.get_running_loop(), asyncio.Event()
+        loop = asyncio.get_running_loop()
+        ready = asyncio.Event()
         loop.add_reader(sys.stdin, ready.set)
         try:
             await ready.wait()

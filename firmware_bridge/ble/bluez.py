@@ -1,6 +1,7 @@
 """Calls to BlueZ, each with a deadline, and their failures in plain words."""
 
 import asyncio
+import logging
 import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -22,14 +23,18 @@ if sys.platform != "linux":
 from dbus_fast import BusType, DBusFastError, Message, MessageType, unpack_variants
 from dbus_fast.aio import MessageBus
 
-ADAPTER, DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
+logger = logging.getLogger(__name__)
+
+ADAPTER = "org.bluez.Adapter1"
+DEVICE = "org.bluez.Device1"
 CALL_S = 10.0
 NEARER = "Bring the sensor within a few metres, and close its maker's app, which can hide it."
 
-_NO_BLUEZ = "BlueZ is not running. Run: sudo apt install bluez && sudo systemctl enable --now bluetooth"
-_DENIED = "this user may not use Bluetooth. Run: sudo usermod -aG bluetooth $USER, then log in again."
-OFF = "the Bluetooth adapter is off. Run: sudo rfkill unblock bluetooth && bluetoothctl power on"
-_STUCK = "If this goes on, run: sudo systemctl restart bluetooth"
+_NO_BLUEZ = "BlueZ is not running. Run `sudo apt install bluez && sudo systemctl enable --now bluetooth`."
+_DENIED = "this user may not use Bluetooth. Run `sudo usermod -aG bluetooth $USER`, then log in again."
+OFF = "the Bluetooth adapter is off. Run `sudo rfkill unblock bluetooth && bluetoothctl power on`."
+RESTARTED = "the Bluetooth service (bluetoothd) has stopped or restarted, or the sensor was unpaired."
+_STUCK = "If this goes on, run `sudo systemctl restart bluetooth`."
 _NOT_PAIRED = "the sensor refuses this device. Run `edgepred pair`, after `edgepred unpair` if it was paired before."
 _WRONG_PIN = "the sensor refused the PIN. Check its six digits (a SmartGuide's are on the applicator's cap) and retry."
 _REMEDIES = {  # by the last word of a D-Bus error's name
@@ -42,21 +47,36 @@ _REMEDIES = {  # by the last word of a D-Bus error's name
     "AuthenticationFailed": _WRONG_PIN,
     "AuthenticationRejected": "the sensor would not pair. Remove it from its maker's app, check the PIN and retry.",
 }
-_ATT_NEEDS_PAIRING = (0x05, 0x08, 0x0F)
+_GONE = ("UnknownObject", "NoReply")  # what a call gets that was meant for an earlier bluetoothd
+_ATT_NEEDS_PAIRING = (0x05, 0x08, 0x0F)  # insufficient authentication, authorization and encryption
 
 
 @asynccontextmanager
 async def step(doing: str, seconds: float | None = None, advice: str = _STUCK) -> AsyncIterator[None]:
     """Every call to BlueZ runs inside one of these: it gets a deadline, and fails only with a LinkError."""
+    logger.debug("Trying to %s", doing)
     try:
         async with asyncio.timeout(seconds or CALL_S):
             yield
     except TimeoutError:
         raise LinkError(f"Could not {doing}: no answer. {advice}") from None
     except (BleakError, DBusFastError, OSError, EOFError) as error:
+        logger.debug("Could not %s: %r", doing, error)
+        if isinstance(error, BleakDBusError) and error.dbus_error.endswith(_GONE):
+            raise LinkError(f"Could not {doing}: {RESTARTED}") from error
         remedy = _remedy(error)
         cause = remedy or f"{str(error).rstrip('.') or 'the link closed'}. {advice}"
-        raise LinkError(f"Could not {doing}: {cause}", needs_user=remedy is not None) from None
+        raise LinkError(f"Could not {doing}: {cause}", needs_user=remedy is not None) from error
+
+
+@asynccontextmanager
+async def clean_up_step(doing: str, seconds: float | None = None) -> AsyncIterator[None]:
+    """Its failure is only logged, so that it cannot hide the failure that is being cleaned up after."""
+    try:
+        async with step(doing, seconds):
+            yield
+    except LinkError as error:
+        logger.debug("%s", error)
 
 
 def _remedy(error: Exception) -> str | None:

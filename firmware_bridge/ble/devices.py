@@ -1,7 +1,9 @@
 """The adapter and the sensors that BlueZ knows or hears."""
 
 import asyncio
+import logging
 import re
+import time
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +16,13 @@ from firmware_bridge.ble.codec import Uuid
 from firmware_bridge.errors import InputError, LinkError
 from firmware_bridge.text import printable
 
+logger = logging.getLogger(__name__)
+
 SCAN_S = 8.0
+LOOK_EVERY_S = 0.1
+RESTART_S = 10.0  # after a restart of BlueZ, its adapter is missing or off for a moment
+RESTART_LOOK_EVERY_S = 0.5
+MAX_NAME_LENGTH = 40
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,7 +40,7 @@ class Sensor:
     def name(self) -> str:
         """Anyone nearby can choose it, so it holds nothing that a terminal would obey."""
         name = self.properties.get("Name") or self.properties.get("Alias", "")
-        return printable(name[:40])
+        return printable(name[:MAX_NAME_LENGTH])
 
     @property
     def paired(self) -> bool:
@@ -43,7 +51,13 @@ class Sensor:
         return bool(self.properties.get("Connected"))
 
     @property
+    def in_use(self) -> bool:
+        """Connected, and far enough to show that the sensor accepts the bond."""
+        return self.connected and bool(self.properties.get("ServicesResolved"))
+
+    @property
     def services(self) -> set[str]:
+        """Empty where BlueZ does not know them, as after a link that ended early."""
         return set(self.properties.get("UUIDs", ()))
 
     def for_bleak(self) -> BLEDevice:
@@ -57,22 +71,42 @@ def parse_address(text: str) -> str:
     return address
 
 
-async def survey() -> tuple[str, list[Sensor]]:
-    """The adapter in use, in words, and the devices that BlueZ remembers."""
+async def known_devices() -> list[Sensor]:
+    """Those that BlueZ remembers on the adapters that are on."""
     objects = await managed_objects()
+    adapters = _powered_adapters(objects)
+    devices = [Sensor(path, found[DEVICE]) for path, found in sorted(objects.items()) if DEVICE in found]
+    return [device for device in devices if device.properties["Adapter"] in adapters]
+
+
+def _powered_adapters(objects: dict[str, dict[str, dict[str, Any]]]) -> list[str]:
     adapters = {path: found[ADAPTER] for path, found in sorted(objects.items()) if ADAPTER in found}
+    logger.debug("Adapters: %s", adapters)
     usable = [path for path, adapter in adapters.items() if "central" in adapter.get("Roles", ["central"])]
     powered = [path for path in usable if adapters[path].get("Powered")]
     if not powered:
         missing = "no Bluetooth LE adapter. Plug one in; on a Pi, remove dtoverlay=disable-bt from config.txt."
         raise LinkError(f"Could not reach Bluetooth: {OFF if usable else missing}", needs_user=True)
-    devices = [Sensor(path, found[DEVICE]) for path, found in sorted(objects.items()) if DEVICE in found]
-    return f"{powered[0].rpartition('/')[2]} is on", [d for d in devices if d.properties["Adapter"] in powered]
+    return powered
 
 
 def check_adapter() -> str:
     """Says which adapter would be used, or raises a LinkError with the remedy. Does not touch the radio."""
-    return asyncio.run(survey())[0]
+    path = _powered_adapters(asyncio.run(managed_objects()))[0]
+    return f"{path.rpartition('/')[2]} is on"
+
+
+async def wait_for_adapter() -> None:
+    """Gives a restarting BlueZ some seconds before its absence counts as a fault."""
+    deadline = time.monotonic() + RESTART_S
+    while True:
+        try:
+            await known_devices()
+            return
+        except LinkError:
+            if time.monotonic() > deadline:
+                raise
+        await asyncio.sleep(RESTART_LOOK_EVERY_S)
 
 
 async def listen(seconds: float | None = None, until: str | None = None) -> dict[str, Sensor]:
@@ -85,22 +119,25 @@ async def listen(seconds: float | None = None, until: str | None = None) -> dict
                 while until not in heard:  # polled, as an advertisement can come before the scanner has started
                     for device in scanner.discovered_devices:
                         heard[device.address.upper()] = Sensor(device.details["path"], device.details["props"])
-                    await asyncio.sleep(0.1)
+                    await asyncio.sleep(LOOK_EVERY_S)
+    logger.debug("Heard: %s", {address: sensor.properties for address, sensor in heard.items()})
     return heard
 
 
 async def find(address: str) -> Sensor:
     """BlueZ is asked first: a sensor that is still connected, as after a crash, does not advertise."""
-    known = [sensor for sensor in (await survey())[1] if sensor.address == address]
-    sensor = max(known, key=lambda sensor: sensor.paired) if known else (await listen(until=address)).get(address)
-    if sensor is None:
+    known = [sensor for sensor in await known_devices() if sensor.address == address]
+    if known:
+        return max(known, key=lambda sensor: sensor.paired)  # several adapters can know it
+    heard = await listen(until=address)
+    if address not in heard:
         raise LinkError(f"Could not find the sensor {address}. {NEARER} `edgepred scan` lists what is in range.")
-    return sensor
+    return heard[address]
 
 
 async def scan(seconds: float) -> list[tuple[Sensor, bool]]:
     """The sensors that are paired or advertise, each with whether it is in range."""
-    known = {sensor.address: sensor for sensor in (await survey())[1] if Uuid.SERVICE in sensor.services}
+    known = {sensor.address: sensor for sensor in await known_devices() if Uuid.SERVICE in sensor.services}
     near = {address: sensor for address, sensor in known.items() if sensor.connected}
     near |= await listen(seconds)
     listed = {address: sensor for address, sensor in known.items() if sensor.paired} | near
@@ -109,7 +146,7 @@ async def scan(seconds: float) -> list[tuple[Sensor, bool]]:
 
 async def forget(address: str) -> None:
     """Removes the bond and BlueZ's cache of the sensor's services. Other kinds of device are left alone."""
-    sensors = [sensor for sensor in (await survey())[1] if sensor.address == address and sensor.paired]
+    sensors = [sensor for sensor in await known_devices() if sensor.address == address and sensor.paired]
     if not any(Uuid.SERVICE in sensor.services for sensor in sensors):
         raise InputError(f"No glucose sensor at {address} is paired. `edgepred scan` lists those that are.")
     async with system_bus() as bus, step(f"unpair {address}"):

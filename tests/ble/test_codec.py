@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from firmware_bridge.ble import codec, control
-from firmware_bridge.ble.codec import Damaged, Measurement, State, Uuid
+from firmware_bridge.ble import codec, control_points
+from firmware_bridge.ble.codec import DamagedValue, Measurement, SensorState, Uuid
 from firmware_bridge.ble.simulator.sensor import SimulatedSensor, encode_measurement
 from tests.support import shared
 
@@ -16,7 +16,7 @@ records = st.builds(
     Measurement,
     numbers,
     st.integers(0, 0xFFFF),
-    st.integers(0, 0xFFFFFF).map(State),
+    st.integers(0, 0xFFFFFF).map(SensorState),
     st.none() | numbers,
     st.none() | numbers,
 )
@@ -24,7 +24,7 @@ records = st.builds(
 
 def survivors(data, crc=True):
     kept = []
-    with suppress(Damaged):
+    with suppress(DamagedValue):
         kept.extend(codec.decode_measurements(data, crc=crc))
     return kept
 
@@ -54,7 +54,7 @@ def decode_into(found, kind, data, crc):
     elif kind == "session_run_time":
         found.update(hours=codec.decode_run_time(data, crc=crc))
     else:
-        message = control.decode_racp(data) if kind == "racp" else control.decode_socp(data, crc=crc)
+        message = control_points.decode_racp(data) if kind == "racp" else control_points.decode_socp(data, crc=crc)
         found.update({name: value for name, value in asdict(message).items() if value is not None})
 
 
@@ -66,7 +66,7 @@ def test_every_reference_vector():
         found = {}
         try:
             decode_into(found, kind, data, vector["e2e_crc"])
-        except Damaged as damage:
+        except DamagedValue as damage:
             found["error"] = damage.cause
         stated = [part.pop("crc_present") for part in expected.get("records", [expected]) if "crc_present" in part]
         assert found == expected, vector["name"]
@@ -78,7 +78,7 @@ def carries_crc(kind, data):
         return codec.decode_feature(data).crc
     try:
         decode_into({}, kind, data, crc=True)
-    except Damaged as damage:
+    except DamagedValue as damage:
         assert damage.cause == "crc_missing"
         return False
     return True
@@ -96,13 +96,13 @@ def test_short_floats(word, value):
 @pytest.mark.parametrize(
     ("glucose", "state", "meaning"),
     [
-        (100.0, State.CALIBRATION_REQUIRED | State.BATTERY_LOW, "value"),
-        ("-INF", State.MALFUNCTION | State.BELOW_RANGE, "low"),
-        ("+INF", State.MALFUNCTION, "high"),
-        (45.0, State.BELOW_RANGE, "low"),
-        ("-INF", State.ABOVE_RANGE, "none"),
-        ("NaN", State(0), "none"),
-        (0.0, State(0), "none"),
+        (100.0, SensorState.CALIBRATION_REQUIRED | SensorState.BATTERY_LOW, "value"),
+        ("-INF", SensorState.MALFUNCTION | SensorState.BELOW_RANGE, "low"),
+        ("+INF", SensorState.MALFUNCTION, "high"),
+        (45.0, SensorState.BELOW_RANGE, "low"),
+        ("-INF", SensorState.ABOVE_RANGE, "none"),
+        ("NaN", SensorState(0), "none"),
+        (0.0, SensorState(0), "none"),
         *((100.0, fault, "none") for fault in codec.FAULTS),
     ],
 )
@@ -131,7 +131,7 @@ def test_any_bytes_decode_or_are_damaged(noise, crc):
     sealed = [codec.with_crc(noise[:size]) for size in range(12)]
     for data in [noise, bytes([len(noise) + 1]) + noise, *sealed]:
         for kind in ("measurement", "feature", "status", "session_start_time", "session_run_time", "racp", "socp"):
-            with suppress(Damaged):
+            with suppress(DamagedValue):
                 decode_into({}, kind, data, crc)
         assert not survivors(data) or codec.crc16(data[: data[0]]) == 0
 
@@ -140,21 +140,21 @@ def test_of_every_opcode_on_every_characteristic_only_report_and_abort_may_be_wr
     tails = [b"", b"\x00", b"\x01", b"\x03\x01\x0a\x00", b"\x03\x01\x0a\x00\x02\x01", b"\x00\n"]
     messages = [bytes([opcode]) + tail for opcode in range(256) for tail in tails]
     messages += [b"", *map(codec.with_crc, messages)]
-    allowed = {(uuid, data) for uuid in [*Uuid, "other"] for data in messages if control.may_write(uuid, data)}
-    assert allowed == {(Uuid.RACP, control.report_from(10)), (Uuid.RACP, control.ABORT_REPORT)}
+    allowed = {(uuid, data) for uuid in [*Uuid, "other"] for data in messages if control_points.may_write(uuid, data)}
+    assert allowed == {(Uuid.RACP, control_points.report_from(10)), (Uuid.RACP, control_points.ABORT_REPORT)}
 
 
 @given(st.integers(-100_000, 100_000))
 def test_every_report_request_is_allowed(offset):
-    request = control.report_from(offset)
-    assert control.may_write(Uuid.RACP, request)
-    assert control.decode_racp(request).time_offset_min == min(max(offset, 0), 0xFFFF)
+    request = control_points.report_from(offset)
+    assert control_points.may_write(Uuid.RACP, request)
+    assert control_points.decode_racp(request).time_offset_min == min(max(offset, 0), 0xFFFF)
 
 
 def test_the_simulated_sensor_tells_its_interval_and_refuses_to_stop():
     def ask(opcode):
         ((_, answer),) = SimulatedSensor().write(Uuid.SOCP, codec.with_crc(bytes([opcode])))
-        return control.decode_socp(answer, crc=True)
+        return control_points.decode_socp(answer, crc=True)
 
-    assert ask(control.GET_INTERVAL).interval_min == 5
-    assert ask(0x1B).response_code == control.UNSUPPORTED
+    assert ask(control_points.GET_INTERVAL).interval_min == 5
+    assert ask(0x1B).response_code == control_points.UNSUPPORTED

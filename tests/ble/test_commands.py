@@ -7,6 +7,7 @@ import signal
 import sys
 from contextlib import aclosing
 from datetime import UTC, datetime
+from functools import partial
 
 import pytest
 from click.testing import CliRunner
@@ -65,6 +66,47 @@ async def test_pair_needs_consent_and_the_right_pin(bus, words, typed, code, mes
         assert (done.returncode, it.sensor.paired, it.bluez.connected(it.sensor)) == (code, code == 0, False)
         assert message in done.stderr
         assert "654321" not in done.stderr
+
+
+async def pin_of(sensor):
+    return sensor.pin
+
+
+@pytest.mark.parametrize("faults", [{}, {"RemoveDevice": "org.bluez.Error.Failed"}])
+async def test_the_right_pin_works_straight_after_a_wrong_one(bus, faults):
+    async with rig(bus, paired=False) as it:
+        it.bluez.faults = faults
+        with pytest.raises(LinkError, match="refused the PIN"):
+            await pairing.pair(ADDRESS, partial(pin_of, SimulatedSensor(pin=999999)))
+        assert len(await devices.scan(0.2)) == (0 if faults else 1)
+        assert await pairing.pair(ADDRESS, partial(pin_of, it.sensor))
+        assert values(await it.back_fill()) == [118, 119, 120]
+
+
+async def test_pair_does_not_call_a_lost_bond_paired_and_its_remedy_works(bus):
+    async with rig(bus, lost_bond=True) as it:
+        done = await command("pair", "--yes", ADDRESS)
+        assert (done.returncode, done.stdout, it.sensor.paired) == (2, "", True)
+        assert f"`edgepred unpair {ADDRESS}`" in done.stderr
+        await devices.forget(ADDRESS)
+        assert await pairing.pair(ADDRESS, partial(pin_of, it.sensor))
+        assert values(await it.back_fill()) == [118, 119, 120]
+
+
+async def test_pair_leaves_a_working_link_and_an_absent_sensor_alone(bus):
+    async with rig(bus) as it:
+        async with it.connection() as batches:
+            await anext(batches)
+            assert not await pairing.pair(ADDRESS, None)
+            assert it.bluez.connected(it.sensor)
+        it.sensor.in_range = False
+        assert not await pairing.pair(ADDRESS, None)
+
+
+async def test_on_an_installed_system_pair_points_to_the_service(bus, monkeypatch, tmp_path):
+    monkeypatch.setenv("EDGEPRED_SETTINGS", str(tmp_path / "settings.toml"))
+    async with rig(bus):
+        assert (await command("pair", "--yes", ADDRESS)).stdout.endswith("Next: edgepred status\n")
 
 
 @pytest.mark.parametrize("interrupted", [False, True])

@@ -7,7 +7,7 @@ from datetime import datetime
 from itertools import pairwise
 from subprocess import PIPE
 
-from firmware_bridge.ble.codec import State, Uuid
+from firmware_bridge.ble.codec import SensorState, Uuid
 from firmware_bridge.ble.simulator.bluez import SimulatedBlueZ
 from tests.ble.rig import PATIENCE_S, flipped, until, worn
 from tests.support import EDGEPRED, edgepred
@@ -99,7 +99,7 @@ async def test_a_fault_is_a_line_and_never_a_number(bus, tmp_path):
     sensor = behind([120], minutes=1)
     async with SimulatedBlueZ(sensor).serving(bus) as bluez, running("ble", tmp_path) as run:
         await run.line(glucose=120)
-        bluez.notify(sensor, sensor.measure(50, state=State.MALFUNCTION))
+        bluez.notify(sensor, sensor.measure(50, state=SensorState.MALFUNCTION))
         line = await run.line(status="sensor_error")
     assert (line["glucose"], line["forecast"], run.values) == (None, None, [120])
 

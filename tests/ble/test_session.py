@@ -2,25 +2,25 @@ from datetime import UTC, datetime, timedelta, timezone
 
 import pytest
 
-from firmware_bridge.ble.codec import Measurement, StartTime, State, Status
-from firmware_bridge.ble.session import Identity, Moment, Session
+from firmware_bridge.ble.codec import Measurement, SensorState, SensorStatus, StartTime
+from firmware_bridge.ble.session import ClockTimes, SensorIdentity, SensorSession
 from firmware_bridge.events import SensorError
 from tests.ble.rig import notices, readings, values
 
 NOON = datetime(2026, 3, 1, 12, 20, tzinfo=UTC)
-WELL = State(0)
+WELL = SensorState(0)
 
 
 def sensor(name="Prototype", declared=datetime(2001, 1, 1), address="C0:DE:00:00:00:01"):
-    return Identity(address, name, StartTime(declared, 0, None), 14 * 24)
+    return SensorIdentity(address, name, StartTime(declared, 0, None), 14 * 24)
 
 
 def at(minutes=0, clock_error_min=0):
-    return Moment(NOON + timedelta(minutes=minutes + clock_error_min), minutes * 60)
+    return ClockTimes(NOON + timedelta(minutes=minutes + clock_error_min), minutes * 60)
 
 
-def session(age_min=600, moment=None, previous=None, **traits):
-    return Session(sensor(**traits), Status(age_min, WELL), moment or at(), previous)
+def session(age_min=600, clocks=None, previous=None, **traits):
+    return SensorSession(sensor(**traits), SensorStatus(age_min, WELL), clocks or at(), previous)
 
 
 def record(offset_min, glucose=120.0, state=WELL):
@@ -34,8 +34,8 @@ def test_readings_are_dated_by_age_and_not_by_the_declared_start():
 
 def test_a_change_to_summer_time_moves_no_reading():
     running = session()
-    summer = Moment(NOON.astimezone(timezone(timedelta(hours=1))), 0)
-    running.observe(sensor(), Status(600, WELL), summer)
+    summer = ClockTimes(NOON.astimezone(timezone(timedelta(hours=1))), 0)
+    running.observe(sensor(), SensorStatus(600, WELL), summer)
     assert readings(running.events([record(600)], summer)) == readings(session().events([record(600)], at()))
 
 
@@ -43,8 +43,8 @@ def test_a_change_to_summer_time_moves_no_reading():
 def test_times_hold_still_until_our_clock_moves_and_ids_always_do(clock_error_min, moved_min):
     running, later = session(), at(5, clock_error_min)
     (before,) = readings(running.events([record(600)], at()))
-    assert running.follows(sensor(), Status(605, WELL), later)
-    running.observe(sensor(), Status(605, WELL), later)
+    assert running.follows(sensor(), SensorStatus(605, WELL), later)
+    running.observe(sensor(), SensorStatus(605, WELL), later)
     (after,) = readings(running.events([record(600)], later))
     assert (after.id, after.time - before.time) == (before.id, timedelta(minutes=moved_min))
 
@@ -77,7 +77,7 @@ def test_a_board_that_keeps_rebooting_never_repeats_an_id(declared):
     ],
 )
 def test_telling_a_new_session_two_hours_later(other, age_min, same):
-    assert session(30).follows(other, Status(age_min, WELL), at(120)) == same
+    assert session(30).follows(other, SensorStatus(age_min, WELL), at(120)) == same
 
 
 @pytest.mark.parametrize("offset_min", [32, 14000, 0xFFFF])
@@ -102,7 +102,11 @@ def test_field_reports_11_and_12_codes_and_mmol_are_errors_and_not_lows(glucose)
 
 
 def test_low_and_high_are_bounds_despite_the_malfunction_bit():
-    sent = [record(590, 39.0), record(595, "-INF", State.MALFUNCTION), record(600, "+INF", State.MALFUNCTION)]
+    sent = [
+        record(590, 39.0),
+        record(595, "-INF", SensorState.MALFUNCTION),
+        record(600, "+INF", SensorState.MALFUNCTION),
+    ]
     found = [(reading.glucose_mgdl, reading.limit) for reading in readings(session().events(sent, at()))]
     assert found == [(39, None), (40, "low"), (400, "high")]
 
@@ -115,15 +119,15 @@ def test_a_smartguide_gives_no_reading_in_its_first_hour():
 @pytest.mark.parametrize(
     ("age_min", "state", "words"),
     [
-        (600, State.CALIBRATION_REQUIRED, "trend only"),
-        (600, State.BATTERY_LOW, "battery"),
+        (600, SensorState.CALIBRATION_REQUIRED, "trend only"),
+        (600, SensorState.BATTERY_LOW, "battery"),
         (19900, WELL, "ends within"),
     ],
 )
 def test_conditions_are_told_hourly_and_cost_no_reading(age_min, state, words):
     running, told = session(age_min), []
     for minute in range(0, 65, 5):
-        running.observe(sensor(), Status(age_min + minute, WELL), at(minute))
+        running.observe(sensor(), SensorStatus(age_min + minute, WELL), at(minute))
         events = running.events([record(age_min + minute, state=state)], at(minute))
         assert values(events) == [120]
         told += [minute] * (words in notices(events))

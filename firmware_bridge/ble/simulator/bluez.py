@@ -16,7 +16,8 @@ from firmware_bridge.ble.codec import Uuid
 from firmware_bridge.ble.simulator.sensor import Notification, SimulatedSensor
 
 HCI = "/org/bluez/hci0"
-SERVICE, CHARACTERISTIC = "org.bluez.GattService1", "org.bluez.GattCharacteristic1"
+SERVICE = "org.bluez.GattService1"
+CHARACTERISTIC = "org.bluez.GattCharacteristic1"
 FLAGS = {
     Uuid.MEASUREMENT: ["notify"],
     Uuid.FEATURE: ["read"],
@@ -27,6 +28,8 @@ FLAGS = {
     Uuid.SOCP: ["write", "indicate"],
 }
 BURST = 32
+SHORT_LINK_S = 0.02
+RECONNECT_S = 0.1
 SIGNATURES = {bool: "b", int: "n", str: "s", list: "as", bytes: "ay"}
 BUS_CONFIG = """<busconfig><listen>unix:path={folder}/bus</listen><policy context="default">
 <allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/></policy></busconfig>"""
@@ -70,9 +73,12 @@ class SimulatedBlueZ:
     def __init__(self, *sensors: SimulatedSensor, adapter: bool = True, powered: bool = True) -> None:
         self.sensors = list(sensors)
         self.faults: dict[str, str | None] = {}
+        # What Connect answers when a sensor has lost its bond. None: nothing, and BlueZ goes on making links.
+        self.lost_bond_answer: str | None = "br-connection-canceled"
         self.air: Callable[[list[Notification]], list[Notification]] = list
         self._objects: dict[str, tuple[str, dict[str, Any]]] = {}
         self._subscribed: set[str] = set()
+        self._connecting: set[str] = set()
         self._agents: dict[str, str] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._outbox: asyncio.Queue[Message] = asyncio.Queue()
@@ -109,6 +115,10 @@ class SimulatedBlueZ:
             if _path(sensor, uuid) in self._subscribed:
                 self._set(_path(sensor, uuid), Value=data)
 
+    def power_on(self) -> None:
+        """A BlueZ that has just restarted does this about a second later."""
+        self._set(HCI, Powered=True)
+
     def drop(self, sensor: SimulatedSensor) -> None:
         self._subscribed -= {_path(sensor, uuid) for uuid in FLAGS}
         if self.connected(sensor):
@@ -124,7 +134,8 @@ class SimulatedBlueZ:
     def _on_message(self, message: Message) -> bool:
         if message.message_type != MessageType.METHOD_CALL:
             return False
-        if self.faults.get(message.member or "", "") is not None:
+        never_answers = message.member in self.faults and self.faults[message.member] is None
+        if not never_answers:
             task = asyncio.create_task(self._answer(message))
             self._tasks.add(task)
             task.add_done_callback(self._tasks.discard)
@@ -132,9 +143,11 @@ class SimulatedBlueZ:
 
     async def _answer(self, message: Message) -> None:
         try:
-            if fault := self.faults.get(message.member or ""):
+            fault = self.faults.get(message.member or "")
+            if fault:
                 raise DBusError(fault, "Simulated fault")
-            reply = Message.new_method_return(message, *(await self._call(message) or ("", [])))
+            signature, body = await self._call(message) or ("", [])
+            reply = Message.new_method_return(message, signature, body)
         except DBusError as error:
             reply = Message.new_error(message, error.type, error.text)
         self._outbox.put_nowait(reply)
@@ -154,9 +167,12 @@ class SimulatedBlueZ:
                 self._advertise()
             case "RemoveDevice":
                 self._remove(next(sensor for sensor in self.sensors if _path(sensor) == message.body[0]))
+            case "Connect" if sensor and sensor.paired and sensor.lost_bond and sensor.in_range:
+                await self._connect_without_bond(sensor)
             case "Connect" if sensor:
                 self._connect(sensor)
             case "Disconnect" if sensor:
+                self._connecting.discard(sensor.address)
                 self.drop(sensor)
             case "Pair" if sensor:
                 await self._pair(sensor, message.sender or "")
@@ -178,6 +194,7 @@ class SimulatedBlueZ:
         if not sensor.in_range:
             raise DBusError("org.bluez.Error.Failed", "Connection timed out")
         device = _path(sensor)
+        sensor.connections += 1
         self._set(device, Connected=True)
         for index, uuid in enumerate(sensor.services, start=1):
             self._add(f"{device}/service{index * 16:04x}", SERVICE, UUID=uuid.value, Device=device, Primary=True)
@@ -185,7 +202,19 @@ class SimulatedBlueZ:
             self._add(
                 _path(sensor, uuid), CHARACTERISTIC, UUID=uuid.value, Service=f"{device}/service0010", Flags=flags
             )
-        self._set(device, ServicesResolved=True)
+        self._set(device, ServicesResolved=True, UUIDs=[uuid.value for uuid in sensor.services])
+
+    async def _connect_without_bond(self, sensor: SimulatedSensor) -> None:
+        self._connecting.add(sensor.address)
+        while sensor.address in self._connecting:
+            sensor.connections += 1
+            self._set(_path(sensor), Connected=True)
+            await asyncio.sleep(SHORT_LINK_S)
+            self.drop(sensor)
+            if self.lost_bond_answer:
+                break
+            await asyncio.sleep(RECONNECT_S)
+        raise DBusError("org.bluez.Error.Failed", self.lost_bond_answer or "br-connection-canceled")
 
     async def _pair(self, sensor: SimulatedSensor, caller: str) -> None:
         self._connect(sensor)
@@ -193,8 +222,10 @@ class SimulatedBlueZ:
         request = Message(caller, agent, "org.bluez.Agent1", "RequestPasskey", signature="o", body=[_path(sensor)])
         if (await self._bus.call(request)).body != [sensor.pin]:
             self.drop(sensor)
+            self._set(_path(sensor), UUIDs=[])  # the link ended before its services were discovered
             raise DBusError("org.bluez.Error.AuthenticationFailed", "Authentication Failed")
         sensor.paired = True
+        sensor.lost_bond = False
         self._set(_path(sensor), Paired=True)
 
     def _gatt(self, sensor: SimulatedSensor, message: Message) -> tuple[str, list[Any]] | None:

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
-from firmware_bridge.ble import codec, control
-from firmware_bridge.ble.codec import Measurement, SFloat, State, Uuid
+from firmware_bridge.ble import codec, control_points
+from firmware_bridge.ble.codec import Measurement, SensorState, SFloat, Uuid
 
 Notification = tuple[Uuid, bytes]
-HEALTHY = State.CALIBRATION_NOT_ALLOWED
+HEALTHY = SensorState.CALIBRATION_NOT_ALLOWED
 
 
 def encode_sfloat(value: SFloat) -> int:
@@ -21,13 +21,16 @@ def encode_sfloat(value: SFloat) -> int:
 
 
 def encode_measurement(record: Measurement, *, crc: bool) -> bytes:
-    flags, body = 0, struct.pack("<HH", encode_sfloat(record.glucose_mgdl), record.offset_min)
+    flags = 0
+    body = struct.pack("<HH", encode_sfloat(record.glucose_mgdl), record.offset_min)
     for flag, octet in zip(codec.STATE_FLAGS, record.state.to_bytes(3, "little"), strict=True):
         if octet:
-            flags, body = flags | flag, body + bytes([octet])
+            flags = flags | flag
+            body = body + bytes([octet])
     for flag, number in zip(codec.NUMBER_FLAGS, (record.trend_mgdl_per_min, record.quality_percent), strict=True):
         if number is not None:
-            flags, body = flags | flag, body + struct.pack("<H", encode_sfloat(number))
+            flags = flags | flag
+            body = body + struct.pack("<H", encode_sfloat(number))
     data = bytes([2 + len(body) + 2 * crc, flags]) + body
     return codec.with_crc(data) if crc else data
 
@@ -41,10 +44,12 @@ class SimulatedSensor:
     pin: int = 123456
     crc: bool = True
     declares_start: bool = True
-    paired: bool = True
+    paired: bool = True  # as BlueZ sees it
+    lost_bond: bool = False  # its own keys are erased, so it drops each link that is encrypted with the old ones
+    connections: int = 0
     in_range: bool = True
     services: tuple[Uuid, ...] = (Uuid.SERVICE,)
-    state: State = HEALTHY
+    state: SensorState = HEALTHY
     clock: Callable[[], float] = time.time
     records: list[Measurement] = field(default_factory=list)
     written: list[tuple[str, bytes]] = field(default_factory=list)
@@ -61,10 +66,12 @@ class SimulatedSensor:
     def age_min(self) -> int:
         return int(self.clock() - self.began) // 60
 
-    def measure(self, glucose: SFloat, offset_min: int | None = None, state: State = HEALTHY) -> Notification:
+    def measure(self, glucose: SFloat, offset_min: int | None = None, state: SensorState = HEALTHY) -> Notification:
         """Stores a record, and returns the notification that would announce it."""
         if glucose in ("-INF", "+INF"):
-            state |= State.MALFUNCTION | (State.BELOW_RANGE if glucose == "-INF" else State.ABOVE_RANGE)
+            state |= SensorState.MALFUNCTION | (
+                SensorState.BELOW_RANGE if glucose == "-INF" else SensorState.ABOVE_RANGE
+            )
         self.records.append(Measurement(glucose, self.age_min if offset_min is None else offset_min, state, 0.0, 100.0))
         return self._announce(self.records[-1])
 
@@ -83,21 +90,27 @@ class SimulatedSensor:
     def write(self, uuid: Uuid, data: bytes) -> list[Notification]:
         self.written.append((uuid, data))
         if uuid == Uuid.RACP:
-            return self._access_records(control.decode_racp(data))
+            return self._access_records(control_points.decode_racp(data))
         if uuid != Uuid.SOCP:
             return []
-        opcode = control.decode_socp(data, crc=self.crc).opcode
-        refusal = [control.SOCP_ANSWER, opcode, control.UNSUPPORTED]
+        opcode = control_points.decode_socp(data, crc=self.crc).opcode
+        refusal = [control_points.SOCP_ANSWER, opcode, control_points.UNSUPPORTED]
         return [
-            (uuid, self._sealed(bytes([control.INTERVAL_ANSWER, 5] if opcode == control.GET_INTERVAL else refusal)))
+            (
+                uuid,
+                self._sealed(
+                    bytes([control_points.INTERVAL_ANSWER, 5] if opcode == control_points.GET_INTERVAL else refusal)
+                ),
+            )
         ]
 
-    def _access_records(self, request: control.Control) -> list[Notification]:
-        found, code = [], control.SUCCESS if request.opcode == control.ABORT else control.UNSUPPORTED
-        if request.opcode == control.REPORT:
+    def _access_records(self, request: control_points.ControlPointMessage) -> list[Notification]:
+        found = []
+        code = control_points.SUCCESS if request.opcode == control_points.ABORT else control_points.UNSUPPORTED
+        if request.opcode == control_points.REPORT:
             found = [self._announce(r) for r in self.records if r.offset_min >= (request.time_offset_min or 0)]
-            code = control.SUCCESS if found else control.NO_RECORDS
-        return [*found, (Uuid.RACP, bytes([control.RACP_ANSWER, 0, request.opcode, code]))]
+            code = control_points.SUCCESS if found else control_points.NO_RECORDS
+        return [*found, (Uuid.RACP, bytes([control_points.RACP_ANSWER, 0, request.opcode, code]))]
 
     def _announce(self, record: Measurement) -> Notification:
         return Uuid.MEASUREMENT, encode_measurement(record, crc=self.crc)

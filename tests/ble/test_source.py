@@ -6,14 +6,15 @@ import sys
 
 import pytest
 
-from firmware_bridge.ble import bluez, control, devices, gatt
+from firmware_bridge.ble import bluez, control_points, devices, gatt
 from firmware_bridge.ble import source as link
-from firmware_bridge.ble.codec import State, Uuid
+from firmware_bridge.ble.codec import SensorState, Uuid
+from firmware_bridge.ble.session_file import load_start
 from firmware_bridge.ble.simulator.bluez import SimulatedBlueZ
 from firmware_bridge.ble.source import BleSource
 from firmware_bridge.errors import LinkError
 from firmware_bridge.events import SensorChange, SensorError, in_order
-from tests.ble.rig import descriptors, flipped, notices, readings, rig, until, values, worn
+from tests.ble.rig import PATIENCE_S, descriptors, flipped, notices, readings, rig, until, values, worn
 
 OTHER = "C0:DE:00:00:00:02"
 NORDIC = {"name": "Nordic Glucose Sensor", "crc": False, "declares_start": False}
@@ -41,7 +42,7 @@ async def test_first_contact_back_fills_then_goes_live_and_only_asks_for_records
             it.measure(172.5)
             (live,) = await anext(batches)
             assert (live.glucose_mgdl, live.instant) == (172.5, it.clock() - 30)
-        assert it.sensor.written == [(Uuid.RACP, control.report_from(420))]
+        assert it.sensor.written == [(Uuid.RACP, control_points.report_from(420))]
         await until(lambda: not it.bluez.connected(it.sensor))
 
 
@@ -60,7 +61,7 @@ async def test_a_dropped_link_loses_nothing_and_what_comes_twice_is_identical(bu
                 await anext(batches)
         it.measure(124)
         it.measure("-INF")
-        it.measure("NaN", state=State.MALFUNCTION)
+        it.measure("NaN", state=SensorState.MALFUNCTION)
         it.clock.advance(0.7)
         _, again, missed, low, fault = await it.back_fill(last.instant)
         assert (again, missed.glucose_mgdl, low.limit, type(fault)) == (last, 124, "low", SensorError)
@@ -166,7 +167,7 @@ async def test_the_next_sensor_takes_over_when_one_ends(bus):
     async with rig(bus) as it:
         it.source = BleSource(None)
         old = await it.back_fill()
-        it.sensor.state |= State.SESSION_STOPPED
+        it.sensor.state |= SensorState.SESSION_STOPPED
         with pytest.raises(LinkError, match=r"no running session.*edgepred pair"):
             async with it.connection() as batches:
                 async for _ in batches:
@@ -184,7 +185,7 @@ async def test_a_stopped_sensors_last_records_never_pass_for_new(bus):
         before = readings(await it.back_fill())
         frozen = it.clock()
         it.sensor.clock = lambda: frozen
-        it.sensor.state |= State.SESSION_STOPPED
+        it.sensor.state |= SensorState.SESSION_STOPPED
         it.clock.advance(600)
         assert readings(await it.back_fill()) == before
         it.source = BleSource(it.sensor.address)
@@ -223,18 +224,89 @@ async def test_it_keeps_to_its_sensor_and_never_goes_back_to_one_that_was_replac
             await it.back_fill()
 
 
-async def test_it_outlives_a_crash_of_bluez(bus, monkeypatch):
-    monkeypatch.setattr(link, "POLL_S", 0.01)
+async def test_a_crash_of_bluez_is_noticed_at_once_and_its_restart_needs_nobody(bus, monkeypatch):
+    monkeypatch.setattr(link, "POLL_S", 3600)
     async with rig(bus) as it:
         batches = it.source.batches(None, it.clock.now)
         await anext(batches)
-    with pytest.raises(LinkError):
-        async for _ in batches:
-            pass
+    with pytest.raises(LinkError, match="bluetoothd") as failure:
+        await asyncio.wait_for(anext(batches), PATIENCE_S)
+    assert not failure.value.needs_user
     it.clock.advance(5)
     it.sensor.measure(124)
-    async with SimulatedBlueZ(it.sensor).serving(bus):
-        assert values(await it.back_fill()) == [118, 119, 120, 124]
+    reconnecting = asyncio.create_task(it.back_fill())
+    await asyncio.sleep(0.1)
+    async with SimulatedBlueZ(it.sensor, powered=False).serving(bus) as restarted:
+        await asyncio.sleep(0.6)
+        restarted.power_on()
+        assert values(await reconnecting) == [118, 119, 120, 124]
+
+
+async def test_an_adapter_that_stays_off_is_told_with_a_command_that_can_be_pasted(bus, monkeypatch):
+    monkeypatch.setattr(devices, "RESTART_S", 0.1)
+    async with rig(bus) as it:
+        await it.back_fill()
+    async with SimulatedBlueZ(it.sensor, powered=False).serving(bus):
+        with pytest.raises(LinkError, match=r"bluetoothctl power on`\.$") as failure:
+            await it.back_fill()
+    assert failure.value.needs_user
+
+
+@pytest.mark.parametrize("answer", ["br-connection-canceled", "le-connection-abort-by-local", None])
+async def test_a_sensor_that_has_lost_its_bond_is_spared_and_gets_the_right_remedy(bus, answer):
+    async with rig(bus, lost_bond=True) as it:
+        it.bluez.lost_bond_answer = answer
+        for _ in range(3):
+            with pytest.raises(LinkError) as failure:
+                await it.back_fill()
+            if failure.value.needs_user:
+                break
+        assert "edgepred unpair" in str(failure.value)
+        assert failure.value.retry_after_s >= 60
+        await asyncio.sleep(0.3)
+        connections = it.sensor.connections
+        await asyncio.sleep(0.3)
+        assert it.sensor.connections == connections <= 4
+        it.sensor.in_range = False
+        with pytest.raises(LinkError, match="within a few metres"):
+            await it.back_fill()
+
+
+async def test_early_drops_between_working_links_are_no_lost_bond(bus):
+    async with rig(bus) as it:
+        for _ in range(3):
+            it.sensor.lost_bond = True
+            with pytest.raises(LinkError, match="within a few metres"):
+                await it.back_fill()
+            it.sensor.lost_bond = False
+            assert values(await it.back_fill()) == [118, 119, 120]
+
+
+@pytest.mark.parametrize(("later_min", "clock_set_min", "moved_s"), [(0.8, 0, 0), (0.5, 60, 3630)])
+async def test_a_restart_keeps_the_dates_unless_the_clock_was_set(bus, tmp_path, later_min, clock_set_min, moved_s):
+    async with rig(bus) as it:
+        it.source = BleSource(it.sensor.address, tmp_path)
+        async with it.connection() as batches:
+            before = readings(await anext(batches))
+            it.bluez.notify(it.sensor, it.sensor.measure(120))
+            await anext(batches)
+        await until(lambda: load_start(tmp_path))
+        it.clock.advance(later_min + clock_set_min)
+        it.sensor.began += clock_set_min * 60
+        it.source = BleSource(it.sensor.address, tmp_path)
+        after = readings(await it.back_fill())
+    assert [new.instant - old.instant for old, new in zip(before, after, strict=True)] == [moved_s] * 3
+
+
+async def test_the_debug_log_shows_what_the_sensor_sent_and_why_it_was_refused(bus, caplog):
+    caplog.set_level("DEBUG", "firmware_bridge")
+    async with rig(bus) as it, it.connection() as batches:
+        await anext(batches)
+        damaged = flipped(it.sensor.measure(124))
+        it.bluez.notify(it.sensor, damaged)
+        await anext(batches)
+    assert damaged[1].hex(" ") in caplog.text
+    assert "crc_mismatch" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -245,6 +317,7 @@ async def test_it_outlives_a_crash_of_bluez(bus, monkeypatch):
         ({"in_range": False}, {}, "within a few metres", False),
         ({"services": (Uuid.SERVICE, Uuid.AUTHORIZATION_SERVICE)}, {}, "Authorization Control", True),
         ({}, {"GetManagedObjects": "org.freedesktop.DBus.Error.AccessDenied"}, "usermod -aG bluetooth", True),
+        ({}, {"ReadValue": "org.freedesktop.DBus.Error.UnknownObject"}, "bluetoothd", False),
         ({}, {"ReadValue": "org.bluez.Error.NotAuthorized"}, "edgepred pair", True),
     ],
 )
@@ -262,7 +335,7 @@ async def test_field_report_2_any_call_may_hang_and_the_disconnect_too(bus, monk
         await it.back_fill()
         it.bluez.faults = {method: None, "Disconnect": None}
         with monkeypatch.context() as hurry:
-            for module, name in ((bluez, "CALL_S"), (gatt, "CONNECT_S"), (gatt, "HANG_UP_S")):
+            for module, name in ((bluez, "CALL_S"), (gatt, "CONNECT_S"), (gatt, "HANG_UP_S"), (devices, "RESTART_S")):
                 hurry.setattr(module, name, 0.2)
             try:
                 complaint = notices(await it.back_fill())
@@ -315,7 +388,7 @@ async def test_field_report_3_nor_does_a_missing_bus():
 
 async def test_a_forbidden_write_never_reaches_the_sensor(bus):
     async with rig(bus) as it:
-        connection = gatt.Connection(await devices.find(it.sensor.address))
+        connection = gatt.SensorConnection(await devices.find(it.sensor.address))
         async with connection.opened():
             for uuid, data in [(Uuid.RACP, b"\x02\x01"), (Uuid.SOCP, b"\x1b"), (Uuid.START_TIME, bytes(9))]:
                 with pytest.raises(ValueError, match="may not be written"):
