@@ -18,9 +18,17 @@ from benchmarks.process import EDGEPRED
 from firmware_bridge.files.read import read_recording
 from firmware_bridge.files.size_limits import MIB
 
-Line = Callable[[datetime, int, int], str]  # from a reading's time, value and number
+WriteReading = Callable[[datetime, int, int], str]  # from a reading's time, value and number
 
-TEXTS: dict[str, tuple[str, Line, str]] = {
+
+def apple_record(kind: str, unit: str, at: datetime, value: int) -> str:
+    return (
+        f' <Record type="HKQuantityTypeIdentifier{kind}" sourceName="Phone" unit="{unit}" '
+        f'startDate="{at} +0000" endDate="{at} +0000" value="{value}"/>\n'
+    )
+
+
+TEXTS: dict[str, tuple[str, WriteReading, str]] = {
     "tidy CSV": ("time,glucose_mgdl\n", lambda at, value, _: f"{at.isoformat()},{value}\n", ""),
     "12-hour table": ("Time;Glucose\n", lambda at, value, _: f"{at:%m/%d/%y %I:%M %p};{value},0\n", ""),
     "Dexcom Clarity": (
@@ -42,6 +50,11 @@ TEXTS: dict[str, tuple[str, Line, str]] = {
         "<patient><glucose_level>",
         lambda at, value, _: f'<event ts="{at:%d-%m-%Y %H:%M:%S}" value="{value}"/>\n',
         "</glucose_level></patient>",
+    ),
+    "Apple Health": (
+        "<HealthData>\n",
+        lambda at, value, _: apple_record("BloodGlucose", "mg/dL", at, value),
+        "</HealthData>\n",
     ),
 }
 
@@ -68,7 +81,7 @@ def write(path: Path, name: str, count: int) -> Path:
 
 def cpu_ms(path: Path, count: int) -> float:
     start = time.process_time()
-    events = read_recording([path]).events
+    events = read_recording(path).events
     spent = time.process_time() - start
     if len(events) != count:
         raise SystemExit(f"{path} gave {len(events)} events, not {count}.")
@@ -77,8 +90,10 @@ def cpu_ms(path: Path, count: int) -> float:
 
 def growth_rows(folder: Path, rows: int, turns: int) -> Iterator[Row]:
     for name in (*TEXTS, "workbook"):
-        long_file, short_file = write(folder / "ten", name, rows), write(folder / "one", name, rows // 10)
-        long = short = 0.0
+        long_file = write(folder / "ten", name, rows)
+        short_file = write(folder / "one", name, rows // 10)
+        long = 0.0
+        short = 0.0
         for _ in range(turns):  # as long on each, in turn, so that other load falls on both alike
             long += cpu_ms(long_file, rows) / turns
             short += sum(cpu_ms(short_file, rows // 10) for _ in range(10)) / 10 / turns
@@ -98,7 +113,8 @@ def zipped(path: Path, blocks: Iterable[bytes]) -> Path:
 
 
 def refusal_rows(folder: Path) -> Iterator[Row]:
-    header, row = b"time,glucose,note\n", b"2024-01-01T00:00:00,100,\n"
+    header = b"time,glucose,note\n"
+    row = b"2024-01-01T00:00:00,100,\n"
     for name, path in {
         "2 GiB of rows in gzip": packed(folder / "rows", header, row, 2048),
         "2 GiB of long rows in gzip": packed(folder / "long", header, b" " * 999 + row, 2048),
@@ -117,14 +133,38 @@ def refusal_rows(folder: Path) -> Iterator[Row]:
         yield Row(f"refusing {name}", measured, usage.ru_maxrss / 1024, " MiB", 1024)
 
 
+def inspect_apple_export(path: Path, mebibytes: int) -> tuple[float, float]:
+    """The peak MiB and the seconds of CPU for a day of glucose after so much of other records."""
+    head, line, tail = TEXTS["Apple Health"]
+    filling = apple_record("HeartRate", "count/min", datetime(2020, 1, 1), 70).encode()
+    packed(path, head.encode(), filling, mebibytes)
+    with path.open("ab") as file:
+        file.write(gzip.compress(("".join(line(*reading) for reading in readings(288)) + tail).encode()))
+    command = [*EDGEPRED, "inspect", "--json", path]
+    process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    figures = json.load(process.stdout)
+    usage = os.wait4(process.pid, 0)[2]
+    if figures["readings"] != 288:
+        raise SystemExit(f"{path} gave {figures['readings']} readings, not 288.")
+    return usage.ru_maxrss / 1024, usage.ru_utime + usage.ru_stime
+
+
+def apple_memory_row(folder: Path) -> Row:
+    small_mib, _ = inspect_apple_export(folder / "apple", 64)
+    large_mib, cpu_s = inspect_apple_export(folder / "apple", 2048)
+    name = f"Apple Health: memory for 2 GiB ({cpu_s:.0f} s of CPU) over 64 MiB"
+    return ratio_row(name, large_mib, small_mib, "MiB", 1.2)
+
+
 @click.command()
 @click.option("--rows", default=100_000, help="Rows in the longer file. 100,000 is nearly a year.")
 @click.option("--turns", default=2, help="Each time is the mean of so many.")
 def main(rows: int, turns: int) -> None:
     """Print each goal of the file readers as met or short, in Markdown."""
     with tempfile.TemporaryDirectory() as folder:
-        # Refusals first: a child's peak memory starts from this process's.
-        click.echo(markdown([*refusal_rows(Path(folder)), *growth_rows(Path(folder), rows, turns)]))
+        # Memory first: a child's peak memory starts from this process's.
+        memory_rows = [*refusal_rows(Path(folder)), apple_memory_row(Path(folder))]
+        click.echo(markdown([*memory_rows, *growth_rows(Path(folder), rows, turns)]))
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import IO, Any
 
@@ -15,13 +15,15 @@ from firmware_bridge.recording import ReadOptions
 BETWEEN_RECORDS = re.compile(r"[\s,\]\ufeff]*")
 LIST_START = re.compile(r"\[(?=\s*[^\s\[])")
 WRAPPERS = ("result", "entries", "treatments", "data")
-SNIFFED = 200
+RECORDS_TO_TELL_FORMAT = 200
+MAX_TOKEN_LENGTH = 16  # an error this near the end of the text may be a number or word that goes on
 
 
 def read_json(file: InputFile, options: ReadOptions) -> list[ParsedFile]:
     with file.text() as text:
         records = _Scanner(file.name, text).records()
-        if not (first := list(islice(records, SNIFFED))):
+        first = list(islice(records, RECORDS_TO_TELL_FORMAT))
+        if not first:
             return []  # such as the treatments of someone who logs none
         for module in modules(JSON_FORMATS):
             if any(isinstance(record, dict) and module.knows(record) for _, record in first):
@@ -36,36 +38,38 @@ class _Scanner:
     """Takes one list, several lists in a row, a record on each line, or lists wrapped in an object."""
 
     def __init__(self, name: str, stream: IO[str]) -> None:
-        self._name, self._stream = name, stream
-        self._text, self._at, self._line = "", 0, 1
+        self._name = name
+        self._stream = stream
+        self._decoder = json.JSONDecoder(parse_int=float)  # Python refuses an integer of thousands of digits
+        self._text = ""
+        self._at = 0
+        self._line = 1
 
     def records(self) -> Iterator[tuple[int, Any]]:
         """Each with its line; None where the JSON is broken."""
-        decode = json.JSONDecoder(parse_int=float).raw_decode
         for _ in range(MAX_ROWS):
             if not self._find_record():
                 return
-            while True:
-                try:
-                    record, end = decode(self._text, self._at)
-                except RecursionError:
-                    raise self._too_deep() from None
-                except json.JSONDecodeError as error:
-                    cut = error.msg.startswith("Unterminated") or error.pos > len(self._text) - 16
-                    if cut and self._read_more():
-                        continue
-                    next_record = self._text.find("{", max(error.pos, self._at + 1))
-                    record, end = None, next_record if next_record >= 0 else len(self._text)
-                break
+            record, end = self._decode_record()
             if self._text.count("{", self._at, end) + self._text.count("[", self._at, end) > MAX_DEPTH:
                 self._check_depth(record)
-            wrapped = [
-                record[key] for key in WRAPPERS if isinstance(record, dict) and isinstance(record.get(key), list)
-            ]
-            for each in chain(*wrapped) if wrapped and "type" not in record else [record]:
+            for each in _unwrapped(record):
                 yield self._line, each
             self._move_to(end)
         raise over_limit(self._name, f"{MAX_ROWS:,} lines or records")
+
+    def _decode_record(self) -> tuple[Any, int]:
+        """The record and where it ends. A broken one is None, and ends where the next seems to begin."""
+        while True:
+            try:
+                return self._decoder.raw_decode(self._text, self._at)
+            except RecursionError:
+                raise self._too_deep() from None
+            except json.JSONDecodeError as error:
+                may_go_on = error.msg.startswith("Unterminated") or error.pos > len(self._text) - MAX_TOKEN_LENGTH
+                if not (may_go_on and self._read_more()):
+                    next_record = self._text.find("{", max(error.pos, self._at + 1))
+                    return None, next_record if next_record >= 0 else len(self._text)
 
     def _find_record(self) -> bool:
         while True:
@@ -78,14 +82,16 @@ class _Scanner:
 
     def _move_to(self, end: int) -> None:
         self._line += self._text.count("\n", self._at, end)
-        self._text, self._at = (self._text[end:], 0) if end > 2 * CHUNK else (self._text, end)
+        self._at = end
 
     def _read_more(self) -> bool:
         unread = len(self._text) - self._at
         if unread > MAX_JSON_RECORD_BYTES:
             raise over_limit(f"{self._name}, line {self._line}", f"{MAX_JSON_RECORD_BYTES // MIB} MiB for one record")
-        if more := self._stream.read(max(CHUNK, unread)):
-            self._text, self._at = self._text[self._at :] + more, 0
+        more = self._stream.read(max(CHUNK, unread))
+        if more:
+            self._text = self._text[self._at :] + more
+            self._at = 0
         return bool(more)
 
     def _check_depth(self, record: Any) -> None:
@@ -98,3 +104,10 @@ class _Scanner:
 
     def _too_deep(self) -> Exception:
         return over_limit(f"{self._name}, line {self._line}", f"{MAX_DEPTH} levels of nesting")
+
+
+def _unwrapped(record: Any) -> Iterable[Any]:
+    if not isinstance(record, dict) or "type" in record:
+        return [record]
+    lists = [record[key] for key in WRAPPERS if isinstance(record.get(key), list)]
+    return chain(*lists) if lists else [record]

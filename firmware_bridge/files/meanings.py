@@ -25,6 +25,8 @@ REPEATED = "repeated"
 OTHER = "no reading or treatment"
 DAMAGED = "damaged"
 
+MARKED_BOLUS = "bolus, where the row says so"  # how `inspect` describes such a column
+
 RAPID_WORDS = r"rapid|\bfast|short|schnell|kurz|snel|snabb|hurtig|nopea|szybko|rychl|gyors"
 LONG_INSULIN = (
     r"long ?(acting|insulin)|intermediate|lang ?(sam |tids)?[vw][ie]rk|(ion|ione|ao|insulin[ae]) (lent|prol)|\bbasal"

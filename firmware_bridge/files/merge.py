@@ -1,4 +1,4 @@
-"""Joins one person's tables on one time line, and drops what they repeat."""
+"""Joins one person's files on one time line, and drops what they repeat."""
 
 from bisect import bisect_left
 from collections import Counter
@@ -17,66 +17,68 @@ from firmware_bridge.files.repeated_hour import mark_second_pass, shifted
 
 OVERLAP = "also in an earlier file"
 DISAGREES = "disagrees with an earlier file"
-SAME_S = 60  # some exports drop the seconds
-UNBROKEN_S = 330
-DISAGREEMENT_MGDL = 30
+CLEANED = "the research set's own cleaning"
+SAME_TIME_S = 60  # some exports drop the seconds
+MAX_UNBROKEN_S = 330  # between two readings this close, another file has nothing to add
+MAX_AGREEING_MGDL = 30
 
 instant = attrgetter("instant")
 
 
-def merge(files: list[ParsedFile], zone: tzinfo | None, skipped: Counter[str]) -> list[Event]:
+def merge(parts: list[ParsedFile], zone: tzinfo | None, skipped: Counter[str]) -> list[Event]:
     """Events in order. Where files overlap, the one named first stands."""
-    changes = [back for parsed in files for back in mark_second_pass(parsed)]
-    if _place(files, zone):
-        changes = []
+    clock_changes = [change for part in parts for change in mark_second_pass(part)]
+    has_offsets = _make_times_alike(parts, zone)
+    if has_offsets:
+        clock_changes = []
     readings: list[Reading] = []
     others: list[Event] = []
     known_others: set[tuple[object, ...]] = set()
-    for parsed in files:
-        own = sorted(shifted(parsed.readings, changes), key=instant)
-        parsed.readings = []
-        _add_readings(list(_without_duplicates(own, parsed.duplicate_s, skipped)), readings, skipped)
-        distinct = dict.fromkeys(shifted((event for _, event in parsed.others), changes))
-        new = [event for event in distinct if not known_others or _likeness(event) not in known_others]
-        skipped.update({REPEATED: len(parsed.others) - len(distinct), OVERLAP: len(distinct) - len(new)})
+    for part in parts:
+        own = sorted(shifted(part.readings, clock_changes), key=instant)
+        part.readings = []  # so that years of readings are not held twice
+        _add_readings(list(_without_duplicates(own, part.duplicate_s, skipped)), readings, skipped)
+        distinct = dict.fromkeys(shifted((event for _, event in part.others), clock_changes))
+        new = [event for event in distinct if _likeness(event) not in known_others]
+        skipped[REPEATED] += len(part.others) - len(distinct)
+        skipped[OVERLAP] += len(distinct) - len(new)
         others += new
-        if parsed is not files[-1]:
-            known_others.update(map(_likeness, new))
+        known_others.update(map(_likeness, new))
     events = sorted(chain(others, readings), key=instant)  # stable, so a reading follows all else at its instant
-    for cleaning in dict.fromkeys(parsed.cleaning for parsed in files):
-        if cleaning:
-            count, events = len(events), cleaning(events)
-            skipped["the research set's own cleaning"] += count - len(events)
+    for clean in dict.fromkeys(part.cleaning for part in parts if part.cleaning):
+        cleaned = clean(events)
+        skipped[CLEANED] += len(events) - len(cleaned)
+        events = cleaned
     return events
 
 
-def _place(files: list[ParsedFile], zone: tzinfo | None) -> bool:
-    """Makes all times of one kind, and says whether that is with an offset. The readings' kind wins."""
-    kinds = [
-        ({r.time.tzinfo is not None for r in parsed.readings}, {e.time.tzinfo is not None for _, e in parsed.others})
-        for parsed in files
-    ]
-    of_all = {kind for of_readings, of_others in kinds for kind in of_readings | of_others}
-    with_offset = of_all == {True} or any(True in of_readings for of_readings, _ in kinds)
-    if zone is None and len(of_all) > 1:
-        names = ", ".join(dict.fromkeys(parsed.name for parsed in files))
+def _make_times_alike(parts: list[ParsedFile], zone: tzinfo | None) -> bool:
+    """Gives all times an offset or none, as the readings have. Says whether they have one."""
+    readings_with_offset = {reading.time.tzinfo is not None for part in parts for reading in part.readings}
+    others_with_offset = {event.time.tzinfo is not None for part in parts for _, event in part.others}
+    all_with_offset = readings_with_offset | others_with_offset
+    keep_offsets = True in readings_with_offset or all_with_offset == {True}
+    if zone is None and len(all_with_offset) > 1:
+        names = ", ".join(dict.fromkeys(part.name for part in parts))
         raise InputError(
             f"{names}: some times are local and some are UTC or have an offset. "
             "Add --timezone with the wearer's zone, such as --timezone Europe/London."
         )
+    if zone is None or True not in all_with_offset:
+        return keep_offsets
 
-    def placed(time: datetime) -> datetime:
-        if time.tzinfo and with_offset and time.utcoffset():
-            return time
+    def in_zone(time: datetime) -> datetime:
+        if keep_offsets and time.utcoffset():
+            return time  # it is the wearer's local time already
         local = time.astimezone(zone) if time.tzinfo else time.replace(tzinfo=zone)
-        return (
-            local.replace(tzinfo=_fixed_zone(local.utcoffset()), fold=0) if with_offset else local.replace(tzinfo=None)
-        )
+        if keep_offsets:
+            return local.replace(tzinfo=_fixed_zone(local.utcoffset()), fold=0)
+        return local.replace(tzinfo=None)
 
-    for parsed in files if zone and True in of_all else ():
-        parsed.readings = [replace(reading, time=placed(reading.time)) for reading in parsed.readings]
-        parsed.others = [(line, replace(event, time=placed(event.time))) for line, event in parsed.others]
-    return with_offset
+    for part in parts:
+        part.readings = [replace(reading, time=in_zone(reading.time)) for reading in part.readings]
+        part.others = [(line, replace(event, time=in_zone(event.time))) for line, event in part.others]
+    return keep_offsets
 
 
 @cache
@@ -85,10 +87,11 @@ def _fixed_zone(offset: timedelta) -> timezone:
 
 
 def _without_duplicates(readings: list[Reading], duplicate_s: float, skipped: Counter[str]) -> Iterator[Reading]:
-    last_seen: dict[int, float] = {}
+    last_seen: dict[int, float] = {}  # by tenths of mg/dL
     for reading in readings:
-        at, value = reading.instant, round(reading.glucose_mgdl * 10)
-        if at - last_seen.get(value, at - SAME_S) <= duplicate_s:
+        at = reading.instant
+        value = round(reading.glucose_mgdl * 10)
+        if value in last_seen and at - last_seen[value] <= duplicate_s:
             skipped[REPEATED] += 1
         else:
             last_seen[value] = at
@@ -96,27 +99,31 @@ def _without_duplicates(readings: list[Reading], duplicate_s: float, skipped: Co
 
 
 def _add_readings(readings: list[Reading], known: list[Reading], skipped: Counter[str]) -> None:
-    """Two exports of one sensor differ in seconds and rounding, and woven together they would make a zigzag."""
+    """Two exports of one sensor differ in seconds and rounding, and sorted together they would make a zigzag."""
     if not readings or not known:
         known += readings
         return
     start = max(bisect_left(known, readings[0].instant, key=instant) - 1, 0)
     end = bisect_left(known, readings[-1].instant, key=instant) + 1
-    merged = known[start:end]
-    instants = list(map(instant, merged))
+    overlapped = known[start:end]
+    instants = list(map(instant, overlapped))
+    added = []
     for reading in readings:
-        at = reading.instant
-        index = bisect_left(instants, at)
-        near = range(max(index - 1, 0), min(index + 1, len(instants)))
-        distance, nearest = min((abs(instants[i] - at), i) for i in near)
-        if distance < SAME_S or (len(near) == 2 and instants[index] - instants[index - 1] <= UNBROKEN_S):
-            agrees = abs(merged[nearest].glucose_mgdl - reading.glucose_mgdl) <= DISAGREEMENT_MGDL
+        index = bisect_left(instants, reading.instant)
+        neighbours = overlapped[max(index - 1, 0) : index + 1]
+        distances_s = [abs(neighbour.instant - reading.instant) for neighbour in neighbours]
+        nearest = neighbours[distances_s.index(min(distances_s))]
+        is_in_a_run = len(neighbours) == 2 and instants[index] - instants[index - 1] <= MAX_UNBROKEN_S
+        if is_in_a_run or min(distances_s) < SAME_TIME_S:
+            agrees = abs(nearest.glucose_mgdl - reading.glucose_mgdl) <= MAX_AGREEING_MGDL
             skipped[OVERLAP if agrees else DISAGREES] += 1
         else:
-            merged.append(reading)
-    known[start:end] = sorted(merged, key=instant)
+            added.append(reading)
+    known[start:end] = sorted(overlapped + added, key=instant)
 
 
 def _likeness(event: Event) -> tuple[object, ...]:
-    what = (event.kind, event.amount) if isinstance(event, Treatment) else (type(event),)
-    return *what, event.instant // SAME_S
+    minute = event.instant // SAME_TIME_S
+    if isinstance(event, Treatment):
+        return event.kind, event.amount, minute
+    return type(event), minute

@@ -8,6 +8,7 @@ from firmware_bridge.files.cells import words
 from firmware_bridge.files.column_map import ColumnMap, Header, TableRow, read_by_column
 from firmware_bridge.files.formats import plain
 from firmware_bridge.files.meanings import GLUCOSE, DatedCell
+from firmware_bridge.files.row_labels import as_each_row_says
 from firmware_bridge.recording import NamedColumn
 
 IGNORED = "ignored"
@@ -36,7 +37,7 @@ def with_named(known: ColumnMap | None, header: Header, named: dict[NamedColumn,
     own = {column: meaning for (meaning, _), column in named.items() if meaning not in ("time", "ignore")}
     replaced = set(own.values())
     glucose = next((column for column, meaning in own.items() if meaning == GLUCOSE), None)
-    read_own = plain.as_each_row_says(read_by_column(dict(own.items())), header, glucose)
+    read_own = as_each_row_says(read_by_column(dict(own.items())), header, glucose)
     read_rest = base.reader()
     ignored = {column: IGNORED for (meaning, _), column in named.items() if meaning == "ignore"}
     hidden = own | ignored

@@ -1,7 +1,8 @@
 """The hour that repeats when a clock without an offset is set back: which readings belong to its second pass.
 
-Three kinds of evidence, best first: the sensor's own clock, rows that run back over themselves, and two traces woven
-together in a file that was sorted by time. The second looks only backwards, so cutting a file short changes nothing.
+There are three kinds of evidence, best first: the sensor's own clock, rows that run back over themselves, and an hour
+with two traces in a file that was sorted by time. The second looks only backwards, so cutting a file short changes
+nothing.
 """
 
 import math
@@ -15,16 +16,33 @@ from typing import NamedTuple, TypeVar
 
 from firmware_bridge.events import Event, Reading
 from firmware_bridge.files.parsed_file import ParsedFile
+from firmware_bridge.files.two_traces import second_trace
 
 HOUR = timedelta(hours=1)
 MINUTE = timedelta(minutes=1)
+MIN_STEP = 20 * MINUTE  # a row that is earlier by less is only late
 MAX_STEP = 14 * HOUR  # a long flight west
-MAX_SPACING = 17 * MINUTE
-DRIFT_S = 120
+STEP_TOLERANCE = 1.5 * MINUTE
+HALF_HOUR_S = 1800  # time zones differ by multiples of it
+MAX_DRIFT_S = 120  # between the sensor's clock and the wall clock
+CONFIRMING_ROWS = 3
+
+# Sensors give a reading every 1 to 5 minutes, or every 15. Any other spacing is a diary's or shuffled rows'.
+MAX_FAST_SPACING = 6 * MINUTE
+MIN_SLOW_SPACING = 13 * MINUTE
+MAX_SLOW_SPACING = 17 * MINUTE
+RECENT_ROWS = 13
+MAX_GAPS_FOR_SPACING = 120
+
+# An hour is crowded if it has this many times the readings of one two hours away.
+CROWDED_RATIO = 1.3
+MIN_READINGS_AN_HOUR = 3
+MAX_READINGS_AN_HOUR = 125  # two passes of a 1-minute sensor
+MIN_PAIRS = 3
+MAX_PAIR_GAP = 2.5 * MINUTE
+MAX_PAIR_GAP_OUT_OF_SEASON = timedelta(seconds=2)  # or scans would pass for a second trace
 
 AnyEvent = TypeVar("AnyEvent", bound=Event)
-End = Reading | None  # of a trace, which may have no reading yet
-Pass = frozenset[Reading]
 
 
 class ClockChange(NamedTuple):
@@ -39,34 +57,38 @@ class ClockChange(NamedTuple):
 
 def mark_second_pass(parsed: ParsedFile) -> list[ClockChange]:
     """Sets `fold` on the times of the second pass, as `zoneinfo` would."""
-    readings, lines = parsed.readings, parsed.reading_lines
+    readings = parsed.readings
     if len(readings) < 2 or any(reading.time.tzinfo for reading in readings):
         return []
-    forwards = sum((a.time < b.time) - (a.time > b.time) for a, b in pairwise(readings))
-    if forwards < 0:
+    rises = sum(first.time < second.time for first, second in pairwise(readings))
+    falls = sum(first.time > second.time for first, second in pairwise(readings))
+    is_newest_first = falls > rises
+    if is_newest_first:
         readings.reverse()
-        lines.reverse()
-    found = list(_by_sensor_clock(parsed)) or list(_by_order(readings))
-    turns = {back: lines[index] for back, index in found}
-    for position, (line, event) in enumerate(parsed.others if turns else ()):
-        for back, turn in turns.items():
-            repeated = event.time.tzinfo is None and back.since <= event.time < back.until
-            if repeated and (line <= turn if forwards < 0 else line >= turn):
-                parsed.others[position] = line, _folded(event)
-    return [*turns, *_by_weave(readings)]
+        parsed.reading_lines.reverse()
+    found = list(_by_sensor_clock(parsed)) or list(_by_row_order(readings))
+    first_lines = {change: parsed.reading_lines[index] for change, index in found}
+    for change, first_line in first_lines.items():
+        for position, (line, event) in enumerate(parsed.others):
+            is_in_the_hour = event.time.tzinfo is None and change.since <= event.time < change.until
+            is_after_change = line <= first_line if is_newest_first else line >= first_line
+            if is_in_the_hour and is_after_change:
+                parsed.others[position] = (line, _folded(event))
+    return [*first_lines, *_by_two_traces(readings)]
 
 
 def shifted(events: Iterable[AnyEvent], changes: Iterable[ClockChange]) -> Iterator[AnyEvent]:
-    """Gives each event the sum of the steps before it. Several files may have seen one step."""
-    steps: list[ClockChange] = []
-    for back in sorted(changes):
-        if not steps or back.since >= steps[-1].until:
-            steps.append(back)
-    starts, ends = [back.since for back in steps], [back.until for back in steps]
-    sums = [0.0, *accumulate(back.step.total_seconds() for back in steps)]
+    """Gives each event the sum of the steps before it. Several files may have seen one change."""
+    distinct: list[ClockChange] = []
+    for change in sorted(changes):
+        if not distinct or change.since >= distinct[-1].until:
+            distinct.append(change)
+    starts = [change.since for change in distinct]
+    ends = [change.until for change in distinct]
+    shifts_s = [0.0, *accumulate(change.step.total_seconds() for change in distinct)]
     for event in events:
-        shift = sums[bisect_right(starts if event.time.fold else ends, event.time)] if steps else 0.0
-        yield replace(event, clock_shift_s=shift) if shift else event
+        shift_s = shifts_s[bisect_right(starts if event.time.fold else ends, event.time)]
+        yield replace(event, clock_shift_s=shift_s) if shift_s else event
 
 
 def _time(reading: Reading) -> datetime:
@@ -79,77 +101,93 @@ def _folded(event: AnyEvent) -> AnyEvent:
 
 def _by_sensor_clock(parsed: ParsedFile) -> Iterator[tuple[ClockChange, int]]:
     """The wall clock's lead over the sensor's drops by whole half hours. A new sensor makes it rise."""
-    readings, counts = parsed.readings, parsed.sensor_clock_s
-    leads = [(i, readings[i].instant - counts[line]) for i, line in enumerate(parsed.reading_lines) if line in counts]
-    lead, back = -math.inf, None
-    for position, (index, own) in enumerate(leads):
-        reading, drop = readings[index], lead - own
-        if back and reading.time < back.until:
-            if abs(drop) < DRIFT_S:
+    readings = parsed.readings
+    leads = [
+        (index, readings[index].instant - parsed.sensor_clock_s[line])
+        for index, line in enumerate(parsed.reading_lines)
+        if line in parsed.sensor_clock_s
+    ]
+    previous_lead_s = -math.inf
+    change = None
+    for position, (index, lead_s) in enumerate(leads):
+        reading = readings[index]
+        drop_s = previous_lead_s - lead_s
+        if change and reading.time < change.until:
+            if abs(drop_s) < MAX_DRIFT_S:
                 readings[index] = _folded(reading)
             continue
-        lead = own
-        if 1800 - DRIFT_S < drop < MAX_STEP.total_seconds() and abs(math.remainder(drop, 1800)) < DRIFT_S:
-            following = [abs(later - own) < DRIFT_S for _, later in leads[position + 1 : position + 4]]
-            if any(following) or len(following) < 3:  # or else it is one wrong count
-                back = ClockChange(reading.time, round(drop / 1800) * HOUR / 2)
-                readings[index] = _folded(reading)
-                yield back, index
+        previous_lead_s = lead_s
+        if not _is_whole_half_hours(drop_s):
+            continue
+        following = leads[position + 1 : position + 1 + CONFIRMING_ROWS]
+        is_confirmed = any(abs(later_s - lead_s) < MAX_DRIFT_S for _, later_s in following)
+        if is_confirmed or len(following) < CONFIRMING_ROWS:  # or else it is one wrong count
+            change = ClockChange(reading.time, round(drop_s / HALF_HOUR_S) * HOUR / 2)
+            readings[index] = _folded(reading)
+            yield change, index
 
 
-def _by_order(readings: list[Reading]) -> Iterator[tuple[ClockChange, int]]:
+def _is_whole_half_hours(seconds: float) -> bool:
+    if not HALF_HOUR_S - MAX_DRIFT_S < seconds < MAX_STEP.total_seconds():
+        return False
+    return abs(math.remainder(seconds, HALF_HOUR_S)) < MAX_DRIFT_S
+
+
+def _by_row_order(readings: list[Reading]) -> Iterator[tuple[ClockChange, int]]:
     run: list[Reading] = []  # the latest rows, as far back as they rise in time
-    back = None
+    change = None
     for index, new in enumerate(readings):
         if run and new.time < run[-1].time:
             if run[bisect_left(run, new.time, key=_time)] == new:
-                continue
-            step = _step_back(run, new, readings[index + 1] if index + 1 < len(readings) else None)
-            run, back = [], ClockChange(new.time, step) if step else None
-            if back:
-                yield back, index
-        if back and new.time < back.until:
+                continue  # a repeated row
+            following = readings[index + 1] if index + 1 < len(readings) else None
+            step = _step_back(run, new, following)
+            run = []
+            change = ClockChange(new.time, step) if step else None
+            if change:
+                yield change, index
+        if change and new.time < change.until:
             readings[index] = _folded(new)
         run.append(new)
 
 
 def _step_back(run: list[Reading], new: Reading, following: Reading | None) -> timedelta | None:
-    """None for a row that is merely late or shuffled: that fills a hole, where a second pass covers old ground."""
+    """None for a row that is merely late or shuffled. That fills a hole, where a second pass lands among readings."""
     fall = run[-1].time - new.time
-    if len(run) < 3 or not 20 * MINUTE < fall < MAX_STEP:
+    if len(run) < CONFIRMING_ROWS or not MIN_STEP < fall < MAX_STEP:
         return None
-    spacing = _spacing(map(_time, run[-13:]))
-    if not spacing or spacing > MAX_SPACING or 6 * MINUTE < spacing < 13 * MINUTE:
+    spacing = _spacing(map(_time, run[-RECENT_ROWS:]))
+    if not (timedelta() < spacing <= MAX_FAST_SPACING or MIN_SLOW_SPACING <= spacing <= MAX_SLOW_SPACING):
         return None
     if following and following.time > run[-1].time:
         return None  # one stray row, after which the file goes on as before
     step = max(1, round((fall + spacing) / HOUR)) * HOUR
-    usual_night = fall < HOUR and _clocks_go_back(new.time)
-    if not usual_night and abs(fall + spacing - step) > 1.5 * MINUTE:
+    is_usual_night = fall < HOUR and _clocks_go_back(new.time)
+    if not is_usual_night and abs(fall + spacing - step) > STEP_TOLERANCE:
         return None
     after = bisect_left(run, new.time, key=_time)
-    covered = run[after].time == new.time or (after > 0 and run[after].time - run[after - 1].time < 1.5 * spacing)
-    return step if covered else None
+    is_between_neighbours = after > 0 and run[after].time - run[after - 1].time < 1.5 * spacing
+    return step if run[after].time == new.time or is_between_neighbours else None
 
 
-def _by_weave(readings: list[Reading]) -> Iterator[ClockChange]:
+def _by_two_traces(readings: list[Reading]) -> Iterator[ClockChange]:
     """An hour with twice the readings of those around it. It may begin at any minute, since pumps are set by hand."""
-    counts = Counter(reading.time.toordinal() * 24 + reading.time.hour for reading in readings if not reading.time.fold)
-    calm = {hour: max(hour - 2, hour + 2, key=counts.__getitem__) for hour in counts}
-    crowded = [hour for hour, count in counts.items() if 3 <= counts[calm[hour]] < count / 1.3 and count <= 125]
-    order = sorted(range(len(readings)), key=lambda index: readings[index].time) if crowded else []
+    crowded = _crowded_hours(readings)
+    if not crowded:
+        return
+    order = sorted(range(len(readings)), key=lambda index: readings[index].time)
+    times = [readings[index].time for index in order]
 
-    def within(first_hour: int, hours: int) -> list[int]:
-        times = map(_start_of, (first_hour, first_hour + hours))
-        start, end = (bisect_left(order, time, key=lambda index: readings[index].time) for time in times)
-        return order[start:end]
+    def between(start: datetime, end: datetime) -> list[int]:
+        return order[bisect_left(times, start) : bisect_left(times, end)]
 
-    for hour in crowded:
-        around = within(hour - 2, 5)
-        spacing = _spacing(readings[index].time for index in within(calm[hour], 1))
-        is_season = _clocks_go_back(_start_of(hour)) or (spacing < 6 * MINUTE and _is_that_weekend(_start_of(hour)))
-        slack = min(spacing / 2, 2.5 * MINUTE) if is_season else MINUTE / 30  # or scans would pass for a second trace
-        if found := _second_pass(list(dict.fromkeys(readings[index] for index in around)), spacing, slack):
+    for hour, ordinary_hour in crowded:
+        spacing = _spacing(readings[index].time for index in between(ordinary_hour, ordinary_hour + HOUR))
+        is_season = _clocks_go_back(hour) or (spacing < MAX_FAST_SPACING and _is_that_weekend(hour))
+        pair_gap = min(spacing / 2, MAX_PAIR_GAP) if is_season else MAX_PAIR_GAP_OUT_OF_SEASON
+        around = between(hour - 2 * HOUR, hour + 3 * HOUR)
+        distinct = list(dict.fromkeys(readings[index] for index in around))
+        if found := _second_pass(distinct, spacing, pair_gap):
             since, second = found
             for index in around:
                 if readings[index] in second:
@@ -157,54 +195,54 @@ def _by_weave(readings: list[Reading]) -> Iterator[ClockChange]:
             yield ClockChange(since, HOUR)
 
 
+def _crowded_hours(readings: list[Reading]) -> list[tuple[datetime, datetime]]:
+    """The start of each, and that of an ordinary hour near it."""
+    counts = Counter(reading.time.toordinal() * 24 + reading.time.hour for reading in readings if not reading.time.fold)
+    crowded = []
+    for hour, count in counts.items():
+        ordinary = hour - 2 if counts[hour - 2] >= counts[hour + 2] else hour + 2
+        if MIN_READINGS_AN_HOUR <= counts[ordinary] < count / CROWDED_RATIO and count <= MAX_READINGS_AN_HOUR:
+            crowded.append((_start_of(hour), _start_of(ordinary)))
+    return crowded
+
+
 def _start_of(hour: int) -> datetime:
     return datetime.fromordinal(hour // 24) + hour % 24 * HOUR
 
 
-def _second_pass(around: list[Reading], spacing: timedelta, slack: timedelta) -> tuple[datetime, Pass] | None:
+def _second_pass(
+    around: list[Reading], spacing: timedelta, pair_gap: timedelta
+) -> tuple[datetime, frozenset[Reading]] | None:
     """Its start and its readings, if among these few hours one, and only one, has readings that come in pairs."""
     if not spacing or any(reading.time.fold for reading in around):
         return None
-    pairs = [a.time for a, b in pairwise(around) if b.time - a.time <= slack]
-    if len(pairs) < max(3, HOUR / spacing / 3) or pairs[-1] - pairs[0] > HOUR + slack:
+    pairs = [first.time for first, second in pairwise(around) if second.time - first.time <= pair_gap]
+    a_third_of_the_hour = HOUR / spacing / 3
+    if len(pairs) < max(MIN_PAIRS, a_third_of_the_hour) or pairs[-1] - pairs[0] > HOUR + pair_gap:
         return None
-    on_the_hour = pairs[0].hour == pairs[-1].hour
-    since = pairs[0].replace(minute=0, second=0, microsecond=0) if on_the_hour else pairs[0]
-    until = since + HOUR if on_the_hour else since + HOUR + slack
-    start, end = (bisect_left(around, time, key=_time) for time in (since, until))
-    before, after = around[start - 1] if start else None, around[end] if end < len(around) else None
-    second = _unweave(before, around[start:end], after, 0.75 * spacing)
-    return (since if on_the_hour else min(map(_time, second)), second) if second else None
-
-
-def _unweave(before: End, woven: list[Reading], after: End, least_gap: timedelta) -> Pass:
-    """The second of the two smoothest traces: the first leads on from `before`, the second into `after`."""
-    best: dict[tuple[End, End], tuple[float, Pass]] = {(before, None): (0.0, frozenset())}
-    for reading in woven:
-        paths, best = best, {}
-        for (one, two), (cost, second) in paths.items():
-            for last, ends, members in ((one, (reading, two), second), (two, (one, reading), second | {reading})):
-                if last is None or reading.time - last.time >= least_gap:
-                    total = cost + _jump(last, reading)
-                    if ends not in best or total < best[ends][0]:
-                        best[ends] = total, members
-    endings = [(cost + _jump(two, after), second) for (_, two), (cost, second) in best.items()]
-    return min(endings, key=lambda ending: ending[0])[1] if endings else frozenset()
-
-
-def _jump(a: End, b: End) -> float:
-    return (a.glucose_mgdl - b.glucose_mgdl) ** 2 if a and b else 0.0
+    is_on_the_hour = pairs[0].hour == pairs[-1].hour
+    since = pairs[0].replace(minute=0, second=0, microsecond=0) if is_on_the_hour else pairs[0]
+    until = since + HOUR if is_on_the_hour else since + HOUR + pair_gap
+    start = bisect_left(around, since, key=_time)
+    end = bisect_left(around, until, key=_time)
+    before = around[start - 1] if start else None
+    after = around[end] if end < len(around) else None
+    second = second_trace(before, around[start:end], after, min_gap=0.75 * spacing)
+    if not second:
+        return None
+    return since if is_on_the_hour else min(map(_time, second)), second
 
 
 def _spacing(times: Iterable[datetime]) -> timedelta:
-    gaps = sorted(b - a for a, b in islice(pairwise(times), 120) if b > a)
+    first_pairs = islice(pairwise(times), MAX_GAPS_FOR_SPACING)
+    gaps = sorted(later - earlier for earlier, later in first_pairs if later > earlier)
     return gaps[len(gaps) // 2] if gaps else timedelta()
 
 
 def _clocks_go_back(time: datetime) -> bool:
     """The small hours of the Sunday when they do in Europe, in North America, or in Australia and New Zealand."""
-    week = (time.month == 10 and time.day >= 25) or (time.month in (4, 11) and time.day <= 7)
-    return week and time.weekday() == 6 and time.hour <= 3
+    is_that_week = (time.month == 10 and time.day >= 25) or (time.month in (4, 11) and time.day <= 7)
+    return is_that_week and time.isoweekday() == 7 and time.hour <= 3
 
 
 def _is_that_weekend(time: datetime) -> bool:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from firmware_bridge.files.cells import MAX_NAME_LENGTH, number
 from firmware_bridge.files.column_map import ColumnMap, Header, TableRow
-from firmware_bridge.files.meanings import UNKNOWN_INSULIN, DatedCell
+from firmware_bridge.files.meanings import MARKED_BOLUS, UNKNOWN_INSULIN, DatedCell
 from firmware_bridge.files.parsed_file import ParsedFile
 from firmware_bridge.files.treatment_names import looks_like_treatment
 from firmware_bridge.text import printable
@@ -68,8 +68,8 @@ class Section:
             self._parsed.columns[self._name(column)] = meaning
             if meaning == UNKNOWN_INSULIN and self._has_unknown_insulin:
                 unmarked.append(column)
-            elif meaning == UNKNOWN_INSULIN and self.columns.guessed is not None:
-                self._parsed.columns[self._name(column)] = "bolus, where the row says so"
+            if meaning == UNKNOWN_INSULIN and any(kind == "bolus" for _, (_, kind, _) in self._guesses):
+                self._parsed.columns[self._name(column)] = MARKED_BOLUS
         self._parsed.columns_left_out += map(self._name, sorted(self._left_out))
         if self.columns.guessed is not None and self._left_out + unmarked:
             names = ", ".join(repr(self._name(column)) for column in sorted(self._left_out + unmarked))

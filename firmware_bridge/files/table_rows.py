@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
+from functools import partial
 from typing import Any
 
 from firmware_bridge.errors import InputError
@@ -17,6 +18,7 @@ from firmware_bridge.text import printable
 
 SEPARATORS = ",;\t|"
 MAX_LINES_IN_A_CELL = 50
+MAX_CAUSE_LENGTH = 100
 
 NumberedRows = Generator[tuple[int, TableRow | None], None, None]  # None for a row that is cut off
 
@@ -24,8 +26,9 @@ NumberedRows = Generator[tuple[int, TableRow | None], None, None]  # None for a 
 def text_rows(file: InputFile, separator: str) -> NumberedRows:
     """A quote that never closes costs its own line, not the rest of the file."""
     with file.text() as text:
-        ahead: deque[str] = deque()
-        number, width = 0, 0
+        ahead: deque[str] = deque()  # lines read in search of a closing quote, and not yet used
+        number = 0
+        width = 0
         while line := ahead.popleft() if ahead else text.readline():
             number += 1
             if '"' not in line:
@@ -51,8 +54,10 @@ def _quoted_row(line: str, ahead: deque[str], read: Callable[[], str], separator
                 ahead.append(read())
             yield ahead[index]
 
-    whole = line.count('"') % 2 == 0
-    reader = csv.reader([line] if whole else lines(), delimiter=separator, skipinitialspace=True, strict=not whole)
+    is_whole = line.count('"') % 2 == 0
+    reader = csv.reader(
+        [line] if is_whole else lines(), delimiter=separator, skipinitialspace=True, strict=not is_whole
+    )
     try:
         row = [cell.strip() for cell in next(reader)]
     except csv.Error:
@@ -72,10 +77,7 @@ def worksheets(file: InputFile) -> Iterator[dict[str, Callable[[], NumberedRows]
         with _workbook_errors(file.name):
             book = load_workbook(stream, read_only=True, data_only=True, keep_links=False)
         try:
-            yield {
-                printable(sheet.title): lambda sheet=sheet: _sheet_rows(file.name, sheet)  # type: ignore[misc]
-                for sheet in book.worksheets
-            }
+            yield {printable(sheet.title): partial(_sheet_rows, file.name, sheet) for sheet in book.worksheets}
         finally:
             book.close()
 
@@ -87,7 +89,7 @@ def _workbook_errors(name: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML libraries raise
-        cause = re.split(r"[\n:]", printable(str(error.__cause__ or error)))[0][:100]
+        cause = re.split(r"[\n:]", printable(str(error.__cause__ or error)))[0][:MAX_CAUSE_LENGTH]
         raise InputError(f"{name}: the workbook is damaged ({cause}).") from None
 
 
@@ -98,7 +100,8 @@ def _sheet_rows(name: str, sheet: Any) -> NumberedRows:
         for number, cells in enumerate(values, 1):
             if number > MAX_ROWS:
                 raise over_limit(name, f"{MAX_ROWS:,} lines or records")
-            if any(row := [_text(value) for value in cells]):
+            row = [_text(value) for value in cells]
+            if any(row):
                 yield number, row
 
 
@@ -107,5 +110,5 @@ def _text(value: object) -> str:
     if isinstance(value, datetime):
         return (min(value, datetime(9999, 1, 1)) + half_second).isoformat(timespec="seconds")
     if isinstance(value, time):
-        return _text(datetime.combine(date.min, value))[11:]
+        return _text(datetime.combine(date.min, value)).partition("T")[2]
     return "" if value is None else str(value).strip()

@@ -51,7 +51,7 @@ def treatment_columns(header: Header) -> dict[int | None, str]:
     boluses = _choose(header, is_bolus)
     if not boluses:  # beside a bolus column, `insulin` may be the same dose again
         meanings |= dict.fromkeys(_choose(header, _is_insulin), UNKNOWN_INSULIN)
-    meanings |= dict.fromkeys(_choose(header, _is_carbs), "carbs")
+    meanings |= dict.fromkeys(_choose(header, is_carbs), "carbs")
     meanings |= dict.fromkeys(boluses, "bolus")
     meanings |= dict.fromkeys(_choose(header, _is_basal_rate), "basal")
     meanings[header.find(r"^(steps?|step ?count|schritte)\b", but="goal|length")] = "steps"
@@ -62,18 +62,19 @@ def looks_like_treatment(name: str) -> bool:
     return _has(TREATMENT_WORD, name) and not _has(NEVER_AN_AMOUNT, name)
 
 
-@lru_cache(maxsize=256)  # it is also asked of each row's type
+@lru_cache(maxsize=256)  # this and the next are also asked of each row's type
 def is_bolus(name: str) -> bool:
     is_rapid = _has(f"{INSULIN}|acting", name) and _has(f"{RAPID}|{PART}", name)
     return (is_rapid or _has(BOLUS, name)) and _is_made_of(name, BOLUS, INSULIN, RAPID, PART, UNITS, "combo")
 
 
+@lru_cache(maxsize=256)
+def is_carbs(name: str) -> bool:
+    return _has(CARBS, name) and _is_made_of(name, CARBS, PART, GRAMS)
+
+
 def _is_insulin(name: str) -> bool:
     return _has(INSULIN, name) and _is_made_of(name, INSULIN, UNITS)
-
-
-def _is_carbs(name: str) -> bool:
-    return _has(CARBS, name) and _is_made_of(name, CARBS, PART, GRAMS)
 
 
 def _is_basal_rate(name: str) -> bool:

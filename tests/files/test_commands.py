@@ -1,5 +1,7 @@
 import json
 
+import pytest
+
 from edgepred import read_recording
 from tests.files.making import series, tidy, values
 from tests.support import edgepred
@@ -39,6 +41,30 @@ def test_convert_keeps_only_times_and_numbers():
 def test_a_missing_file_is_one_message(tmp_path):
     result = edgepred("convert", tmp_path / "none.csv")
     assert (result.returncode, result.stderr) == (2, f"Error: {tmp_path}/none.csv: No such file or directory.\n")
+
+
+ODD_NAMES = "Wann;Zahl;Spritze (IE)\n" + "".join(f"{at.isoformat()};{value};2\n" for at, value in series(12))
+NAMING = ["--column", "time=Wann", "--column", "glucose=Zahl"]
+
+
+def test_inspect_says_what_each_column_was_read_as():
+    result = edgepred("inspect", "-", *NAMING, input=ODD_NAMES)
+    assert "Columns       Wann: time\n              Zahl: glucose\nLeft out      Spritze (IE)\n" in result.stdout
+    assert "left out, from 'Spritze (IE)'" in result.stderr
+
+
+def test_columns_can_be_named_to_other_commands():
+    result = edgepred("predict", "--format", "jsonl", "-", *NAMING, input=ODD_NAMES)
+    assert [json.loads(line)["glucose"] for line in result.stdout.splitlines()] == list(range(100, 112))
+
+
+@pytest.mark.parametrize(
+    ("flag", "message"), [("sugar=Zahl", "MEANING=NAME"), ("glucose=Wann", "only one"), ("bolus=Spitze", "'Spitze'")]
+)
+def test_a_wrong_column_flag_is_refused(flag, message):
+    result = edgepred("convert", "-", *NAMING, "--column", flag, input=ODD_NAMES)
+    assert (result.returncode, result.stdout) == (2, "")
+    assert message in result.stderr
 
 
 def test_read_recording_takes_one_path_or_several(tmp_path):

@@ -1,5 +1,5 @@
 import json
-from datetime import datetime
+from datetime import UTC, datetime
 
 import pytest
 
@@ -17,6 +17,14 @@ def test_real_exports_reach_their_figures():
         figures = json.loads(json.dumps(summarise(recording)))
         del expected["notes"]
         assert ({key: figures[key] for key in expected}, recording.warnings) == (expected, []), name
+
+
+def test_layouts_from_public_reports_reach_their_figures():
+    for name, expected in json.loads(shared("field/expected.json").read_text()).items():
+        recording = read_anything(shared("field") / name)
+        figures = json.loads(json.dumps(summarise(recording)))
+        judged = {key: value for key, value in expected.items() if key in figures and value is not None}
+        assert ({key: figures[key] for key in judged}, recording.warnings) == (judged, []), name
 
 
 def test_research_layouts_give_the_training_data():
@@ -182,6 +190,25 @@ def test_an_xdrip_zip(read):
     assert recording.skipped == {"sensor error code": 2, "calibration": 1, "long-acting insulin": 1}
 
 
+def test_xdrips_38_is_low_from_the_second_and_401_is_high(read):
+    rows = "".join(f"03.04.2024;10:{5 * n:02};{v};;;;\n" for n, v in enumerate([120, 38, 38, 38, 60, 401]))
+    recording = read("DAY;TIME;UDT_CGMS;BG_LEVEL;CH_GR;BOLUS;REMARK\n" + rows)
+    assert (values(recording), recording.skipped) == ([120, "low", "low", 60, "high"], {"sensor error code": 1})
+
+
+@pytest.mark.parametrize("separator", [",", "\t"])
+@pytest.mark.parametrize("spoil", [str, "{:.5E}".format])
+def test_nightscouts_table_without_a_header_means_what_its_json_means(read, separator, spoil):
+    records = entries(120, 38, 38, 10, 45, 401)
+    rows = []
+    for record in reversed(records):
+        stamp = datetime.fromtimestamp(record["date"] / 1000, UTC).isoformat()
+        rows.append(separator.join([f'"{stamp}"', spoil(record["date"]), str(record["sgv"]), '"Flat"', '"app"']))
+    recording = read("\r\n".join(rows))
+    assert values(recording) == [120, "low", 45, "high"]
+    assert recording.events == read(json.dumps(records)).events
+
+
 TIDEPOOL = [
     {"type": "cbg", "units": "mg/dL", "value": 99},
     {"type": "smbg", "units": "mg/dL", "value": 200},
@@ -336,6 +363,7 @@ def test_people_are_found_by_their_files_names(tmp_path):
         ["g/Insulin data/bolus_data_1.csv", "g/cgm_data_1.csv"],
         ["n/entries.json", "n/treatments.json"],
         ["o/test/559-ws-testing.xml", "o/train/559-ws-training.xml"],
+        ["t/Me_1_5Mar2024_0900-Bolus.csv", "t/Me_1_5Mar2024_0900-CGM.csv"],
         ["u/Bolus/UoMBolus2301.csv", "u/Glucose/UoMGlucose2301.csv"],
         ["u/Glucose/UoMGlucose2302.csv"],
     ]

@@ -87,11 +87,11 @@ SAMPLES = {
 }
 
 
-@pytest.mark.parametrize("sort", SAMPLES)
-def test_mangled_containers_are_read_or_refused(read, sort):
+@pytest.mark.parametrize("file_type", SAMPLES)
+def test_mangled_containers_are_read_or_refused(read, file_type):
     rng = random.Random(0)
     for _ in range(150):
-        data = bytearray(SAMPLES[sort])
+        data = bytearray(SAMPLES[file_type])
         data[rng.randrange(len(data))] = rng.randrange(256)
         with suppress(InputError):
             assert len(values(read(bytes(data)))) <= 30

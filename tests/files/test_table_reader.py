@@ -109,6 +109,10 @@ def test_the_time_of_a_reading_among_other_times(read):
     assert points(recording) == [(datetime(2024, 3, 4, 15, 5), 100)]
 
 
+def test_the_rows_settle_the_order_of_dates_before_a_title_does(read):
+    assert points(read("Made,5/20/2024\ntime,glucose\n19/05/2024 10:00,99\n")) == [(datetime(2024, 5, 19, 10), 99)]
+
+
 def test_a_bare_date_is_midnight_only_among_readings_at_midnight(read):
     recording = read("time,glucose\n2024-03-04,100\n2024-03-04 00:05,101\n2024-03-06,102\n")
     assert values(recording) == [100, 101]

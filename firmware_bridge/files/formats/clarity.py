@@ -6,7 +6,15 @@ from datetime import datetime
 
 from firmware_bridge.files.cells import beyond_range, number, words
 from firmware_bridge.files.column_map import ColumnMap, Header, TableRow, cell
-from firmware_bridge.files.meanings import CALIBRATION, FINGER_STICK, GLUCOSE, REPEATED, DatedCell, insulin_meaning
+from firmware_bridge.files.meanings import (
+    CALIBRATION,
+    FINGER_STICK,
+    GLUCOSE,
+    MARKED_BOLUS,
+    REPEATED,
+    DatedCell,
+    insulin_meaning,
+)
 from firmware_bridge.units import MGDL_PER_MMOL
 
 PLACES = {  # by English name
@@ -40,7 +48,7 @@ def column_map(header: Header) -> ColumnMap | None:
     rows = _ClarityRows(columns, MGDL_PER_MMOL if unit == "mmol" else 1)
     meanings = {
         columns["glucose value"]: GLUCOSE,
-        columns["insulin value"]: "bolus, where the row says so",
+        columns["insulin value"]: MARKED_BOLUS,
         columns["carb value"]: "carbs",
     }
     return ColumnMap(

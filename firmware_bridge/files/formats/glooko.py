@@ -11,6 +11,7 @@ from firmware_bridge.files.meanings import (
     FINGER_STICK,
     GLUCOSE,
     LONG_ACTING,
+    MARKED_BOLUS,
     OTHER,
     DatedCell,
     insulin_meaning,
@@ -57,7 +58,7 @@ def _treatments(header: Header, table: str) -> ColumnMap | None:
     if grams and not header.has("mg dl|mmol"):
         return _map({grams: "carbs"})
     if len(header) >= 4 and header.find("insulin") == 3 and not header.has(r"\b[ue]$"):
-        return _map({2: "bolus, where the row says so"}, _read_pen_dose)
+        return _map({2: MARKED_BOLUS}, _read_pen_dose)
     if table or header.find(r"^al[ae]rm") == 1:
         reason = DAILY_TOTAL if table == "insulin" else OTHER
         return _map({}, lambda at, row: [(at, reason, "")])

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from datetime import datetime
 
-from firmware_bridge.files.cells import number, scaled
+from firmware_bridge.files.cells import bare, number, scaled
 from firmware_bridge.files.column_map import ColumnMap, Header, TableRow, read_by_column
 from firmware_bridge.files.formats.plain import time_columns
 from firmware_bridge.files.meanings import FINGER_STICK, LONG_ACTING, DatedCell
@@ -12,13 +12,15 @@ from firmware_bridge.recording import DateOrder
 
 # The carbs' name gives the grams in one of its units, as in `Meal Carbohydrates (Grams, Factor 1)`.
 CARB_FACTOR = re.compile(r"\(.*, ?\w+ (\d+(?:[.,]\d+)?)\)$")
-CARBS_PLACE = 11
+TIME_PLACES = (0, 1)
 GLUCOSE_PLACE = 3
+CARBS_PLACE = 11
 DOSE = "^(?:insulin|bolus)"
 
 
 def column_map(header: Header) -> ColumnMap | None:
-    factors = {column: match[1] for column, name in enumerate(header.cells) if (match := CARB_FACTOR.search(name))}
+    matches = (CARB_FACTOR.search(bare(name)) for name in header.cells)
+    factors = {column: match[1] for column, match in enumerate(matches) if match}
     if len(factors) != 1:
         return None
     carbs, factor = factors.popitem()
@@ -30,7 +32,7 @@ def column_map(header: Header) -> ColumnMap | None:
 
     meal = find(f"{DOSE} (meal|mahlzeit|maltid|maaltijd|repas|comida|pasto)$", 7)
     correction = find(f"{DOSE} (correc|korre[kc]|correz)", 8)
-    time = time_columns(header) or ((0, 1) if is_in_order else ())
+    time = TIME_PLACES if is_in_order else time_columns(header)
     if meal is None or correction is None or not time:
         return None
     glucose = find("mg dl|mmol l", GLUCOSE_PLACE)

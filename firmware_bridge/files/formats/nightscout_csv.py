@@ -17,7 +17,7 @@ from firmware_bridge.files.table_rows import NumberedRows
 from firmware_bridge.recording import ReadOptions
 
 FIELDS = ("dateString", "date", "sgv", "direction", "device")
-MILLISECONDS = r"\d{13}([.,]\d+)?|1[.,]\d+e\+12"  # the second is what a spreadsheet leaves of them
+MILLISECONDS = r"\d{13}([.,]\d+)?|1(\W\d{3}){4}|1[.,]\d+e\+12"  # a spreadsheet may have grouped or rounded them
 DIRECTION = r"flat|(forty ?five|single|double|triple) ?(up|down)|none|not.?computable|rate.?out.?of.?range"
 MAX_ROWS_TRIED = 100
 

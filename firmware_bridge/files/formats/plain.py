@@ -6,20 +6,15 @@ from datetime import datetime
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import MAX_AMOUNT
-from firmware_bridge.files.cells import with_unit, words
-from firmware_bridge.files.column_map import ColumnMap, Header, RowReader, TableRow, cell, read_by_column
+from firmware_bridge.files.column_map import ColumnMap, Header, RowReader, TableRow, read_by_column
 from firmware_bridge.files.meanings import (
-    BASAL_DOSE,
     FINGER_STICK,
     GLUCOSE,
-    LONG_ACTING,
     SCAN,
-    UNKNOWN_INSULIN,
     DatedCell,
-    insulin_meaning,
 )
-from firmware_bridge.files.treatment_names import is_bolus, looks_like_treatment, treatment_columns
-from firmware_bridge.insulins import LONG_ACTING_NAMES
+from firmware_bridge.files.row_labels import BARE_VALUE, GLUCOSE_WORD, METER, SCANNED, SENSOR, as_each_row_says
+from firmware_bridge.files.treatment_names import looks_like_treatment, treatment_columns
 
 # Patterns for `Header.find`, best first.
 DATE = r"\b(date|datum|fecha|data|dato|dia|jour|giorno|pvm|дата|日期)\b"
@@ -35,9 +30,6 @@ NOT_TIME = (
     r"zone|offset|birth|geburt|duration|elapsed|since|in range|of week|\btype\b|insulin|glu[ck]"
     r"|upload|export|updated|modified|sync"
 )
-SENSOR = r"\bsensor|capteur|\b(cgm|sgv|egv|sg|historic|interstitial)\b"
-GLUCOSE_WORD = r"glu[ck]|gl[iy][ck]emi|глюкоз|血糖"
-BARE_VALUE = r"^(value|reading|level|result|measurement|wert|messwert|valeur|valor|valore|waarde)s?$"
 GLUCOSE_NAMES = (
     rf"(?=.*({SENSOR})).*({GLUCOSE_WORD}|\b(mg|mmol|reading|value))|^(cgm|sgv|egv|sg)$",
     rf"^(?!.*blood).*({GLUCOSE_WORD})",  # beside it, blood glucose is a meter's
@@ -49,10 +41,6 @@ NOT_GLUCOSE = (
     r"\b(rate|roc|trend|delta|change|direction|units?$|type|(?<!real )time|date|source|status|flag|input|note)s?\b"
     r"|(?<!\d )\b(min|max)\b|\bg l\b|keton|a1c|target|alert|alarm|threshold|limit|predict|forecast"
 )
-METER = r"finger|(?<!para)meter|strip|stick|capill?a|[ck]alib(?!rated)|manual|\b(smbg|mbg|bgm|cal)\b"
-SCANNED = r"\bscan"
-ROW_TYPE = r"^((event|entry|record|reading|measurement|treatment|data) ?)?(type|kind)$|^(category|parameter)$"
-BOLUS_STYLE = r"\b(wizard|auto|automatic|extended|quick|micro)\b"  # as in a row of the type `Bolus Wizard`
 PERSON = r"^(subject|patient|participant|person|user|pt) ?(id)?$"
 
 
@@ -101,55 +89,6 @@ def time_columns(header: Header) -> tuple[int, ...]:
     found = tuple(column for column in candidates if column is not None)
     half_day = header.find("^am ?pm$")
     return (*found, half_day) if found and half_day is not None else found
-
-
-def as_each_row_says(read_row: RowReader, header: Header, glucose: int | None) -> RowReader:
-    """Other columns may say where a row's value came from, in which unit it is, or which insulin was taken."""
-    row_type = header.find(ROW_TYPE)
-    source = header.find(r"^((data|reading) )?source$")
-    event = header.find("^event$")
-    unit = header.find(r"^(glucose )?units?$")
-    insulin = header.find(r"^insulin (type|kind|name)$")
-    note = header.find(r"^(note|comment|remark)s?$")
-    if {row_type, source, event, unit, insulin, note} == {None}:
-        return read_row
-    may_be_anything = glucose is not None and re.search(BARE_VALUE, header.names[glucose])
-
-    def glucose_meaning(row: TableRow) -> str:
-        what = words(cell(row, row_type))
-        origin = f"{what} {words(cell(row, source))} {words(cell(row, event))}"
-        if re.search(METER, origin):
-            return FINGER_STICK
-        if re.search(SCANNED, origin):
-            return SCAN
-        if re.search("carb|insulin|bolus|basal", what):
-            return "value in a treatment's row"
-        is_named = not what or re.search(rf"{SENSOR}|{GLUCOSE_WORD}|\bc?bg\b|auto|reading", what)
-        if re.search("alert|alarm|keton", what) or (may_be_anything and not is_named):
-            return "other value"
-        return GLUCOSE
-
-    def dose_meaning(row: TableRow, of_column: str) -> str:
-        what = words(cell(row, row_type) or cell(row, event))
-        named = insulin_meaning(cell(row, insulin))
-        if named == LONG_ACTING or re.match(LONG_ACTING_NAMES, words(cell(row, note))):
-            return LONG_ACTING
-        if insulin_meaning(what) == LONG_ACTING:
-            return BASAL_DOSE
-        if re.search(r"\bprim(e|ing)\b", what):
-            return "priming"
-        return "bolus" if of_column == "bolus" or is_bolus(re.sub(BOLUS_STYLE, "", what)) else named
-
-    def read_described_row(at: datetime, row: TableRow) -> Iterator[DatedCell]:
-        for time, meaning, text in read_row(at, row):
-            if meaning == GLUCOSE:
-                yield time, glucose_meaning(row), with_unit(text, cell(row, unit))
-            elif meaning in ("bolus", UNKNOWN_INSULIN):
-                yield time, dose_meaning(row, meaning), text
-            else:
-                yield time, meaning, text
-
-    return read_described_row
 
 
 def _names_utc(name: str) -> bool:

@@ -8,7 +8,15 @@ from typing import Any
 from firmware_bridge.files.cells import DamagedRow, number, with_unit
 from firmware_bridge.files.column_map import ColumnMap, Header, Meanings, TableRow
 from firmware_bridge.files.dates import Dates
-from firmware_bridge.files.meanings import FINGER_STICK, GLUCOSE, LONG_ACTING, NOT_GRAMS, UNKNOWN_INSULIN, DatedCell
+from firmware_bridge.files.meanings import (
+    FINGER_STICK,
+    GLUCOSE,
+    LONG_ACTING,
+    MARKED_BOLUS,
+    NOT_GRAMS,
+    UNKNOWN_INSULIN,
+    DatedCell,
+)
 from firmware_bridge.files.parsed_file import ParsedFile
 from firmware_bridge.recording import ReadOptions
 
@@ -35,7 +43,7 @@ SHOWN_MEANINGS = {
     "carbInput": "carbs",
     "nutrition": "carbs",
     "rate": "basal",
-    "dose": "bolus, where the row says so",
+    "dose": MARKED_BOLUS,
 }
 INSULIN_MEANINGS = {"rapid": "bolus", "short": "bolus", "": UNKNOWN_INSULIN}  # any other kind is long-acting
 MAX_OFFSET_MIN = 24 * 60

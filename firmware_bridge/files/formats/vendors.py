@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from firmware_bridge.files.cells import number, scaled
+from firmware_bridge.files.cells import number, scaled, words
 from firmware_bridge.files.column_map import ColumnMap, Header, TableRow, cell, read_by_column
 from firmware_bridge.files.meanings import FINGER_STICK, GLUCOSE, DatedCell
 from firmware_bridge.recording import DateOrder
@@ -37,7 +37,7 @@ VENDOR_TABLES = (
         marks=("^description$", r"^readings\b"),
         time=(EVENT_TIME,),
         columns={r"^readings\b": GLUCOSE},
-        sensor_rows=("^description$", "EGV"),
+        sensor_rows=("^description$", "egv"),
     ),
     VendorTable(
         "Tandem",
@@ -55,7 +55,7 @@ VENDOR_TABLES = (
     ),
     VendorTable("Tandem", ("^device ?type$", "^description$", r"^bg\b"), (EVENT_TIME,), {r"^bg\b": FINGER_STICK}),
     VendorTable("Tandem", ("^event ?id$", "^iob$"), (EVENT_TIME,), {}),  # insulin on board
-    VendorTable("Tandem", ("^serial ?number$", "^12 ?am$"), ("^event ?date$",), {}),  # each hour's basal again
+    VendorTable("Tandem", ("^serial ?number$", "^12( 00)? ?am$"), ("^event ?date$",), {}),  # each hour's basal again
 )
 
 
@@ -75,7 +75,7 @@ def _map(table: VendorTable, header: Header, time: int) -> ColumnMap:
 
     def read_row(at: datetime, row: TableRow) -> Iterator[DatedCell]:
         for _, meaning, text in read_columns(at, row):
-            if meaning == GLUCOSE and table.sensor_rows and cell(row, origin).upper() != table.sensor_rows[1]:
+            if meaning == GLUCOSE and table.sensor_rows and words(cell(row, origin)) != table.sensor_rows[1]:
                 yield at, FINGER_STICK, text
             elif meaning in table.factors:
                 yield at, meaning, scaled(text, table.factors[meaning])
