@@ -24,6 +24,7 @@ START_FOR_S = 40  # nothing is known at first of when uploads come, so the start
 
 # Unused requests are saved up. The less a poll matters, the more must be saved for it to be made.
 MAX_SAVED = 30
+MAX_OWED = 5  # so that the retries of a long outage do not slow the polls after it
 SAVED_FOR_DUE = 1
 SAVED_FOR_OVERDUE = 4
 SAVED_FOR_EARLY = 12
@@ -79,7 +80,7 @@ class PollSchedule:
 
     def count_request(self, at: float) -> None:
         """Every request counts against the allowance, whatever it asks for."""
-        self._saved = max(self._saved_by(at) - 1, -MAX_SAVED)
+        self._saved = max(self._saved_by(at) - 1, -MAX_OWED)
         self._saved_at = at
 
     def has_spare_requests(self, at: float) -> bool:

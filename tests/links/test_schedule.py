@@ -1,15 +1,17 @@
-"""The real Nightscout source against a busy site, on a simulated clock. `make soak` runs whole days."""
+"""The schedule, mostly through the real Nightscout source, on a simulated clock. `make soak` runs whole days."""
 
 import asyncio
 import random
 import selectors
 from datetime import UTC, datetime
+from itertools import pairwise
 from typing import NamedTuple
 
 import pytest
 
+from firmware_bridge.cloud.source import DexcomShareSource, LibreLinkUpSource
 from firmware_bridge.events import Reading
-from firmware_bridge.network.schedule import DAY_S, upload_period_s
+from firmware_bridge.network.schedule import DAY_S, MAX_SAVED, PollSchedule, upload_period_s
 from firmware_bridge.nightscout.client import NightscoutClient
 from firmware_bridge.nightscout.record_parser import to_instant
 from firmware_bridge.nightscout.site import ENTRIES, site_at
@@ -127,3 +129,28 @@ def test_more_uploads_than_the_allowance_covers_still_come_within_a_minute(monke
 )
 def test_the_period_is_that_of_one_uploader(gaps, period_s):
     assert upload_period_s([sum(gaps[:count]) for count in range(len(gaps) + 1)]) == period_s
+
+
+@pytest.mark.parametrize(
+    ("source", "period_s", "max_delay_s"),
+    [(DexcomShareSource, 300, 15), (LibreLinkUpSource, 60, 60), (LibreLinkUpSource, 300, 30)],
+)
+def test_a_cloud_service_is_asked_at_its_own_pace(source, period_s, max_delay_s):
+    schedule = PollSchedule(source.pace)
+    waiting = uploads(period_s, lag_s=14, jitter_s=5)
+    dates = []
+    polls = [START]
+    delays = []
+    while polls[-1] < START + 12 * HOUR_S:
+        at = polls[-1]
+        arrived = [upload for upload in waiting if upload.at <= at]
+        del waiting[: len(arrived)]
+        dates += [upload.date for upload in arrived]
+        delays += [at - upload.at for upload in arrived if upload.at > START + HOUR_S]
+        schedule.count_request(at)
+        schedule.polled(at, at, dates[-50:], [upload.date for upload in arrived])
+        polls.append(schedule.next_poll_at())
+    print(f"{source.__name__}: {2 * len(polls)} requests a day, seen within {max(delays):.1f} s")
+    assert max(delays) <= max_delay_s
+    assert len(polls) <= source.pace.requests_per_day / 2 + MAX_SAVED + 1
+    assert min(later - earlier for earlier, later in pairwise(polls)) >= source.pace.min_pause_s
