@@ -24,7 +24,7 @@ FINGERPRINT_BYTES = 4  # enough to tell a changed password, and too few to singl
 
 
 @dataclass(slots=True)
-class Refusal:
+class PastRefusal:
     at: float
     wait_s: float
     message: str
@@ -34,7 +34,7 @@ class LoginGuard:
     def __init__(self, service: str, state: Path | None) -> None:
         self._service = service
         self._path = (state or _user_state_folder()) / FILE_NAME
-        self._refusals: dict[str, Refusal] | None = None  # by fingerprint; read at the first login
+        self._refusals: dict[str, PastRefusal] | None = None  # by fingerprint; read at the first login
 
     def check(self, credentials: Credentials, present: float) -> None:
         """Raises a LinkError if these were refused too lately to be tried again."""
@@ -49,7 +49,7 @@ class LoginGuard:
         """Begins the wait, and gives the error that tells of it."""
         earlier = self._find(credentials)
         wait_s = min(2 * earlier.wait_s, MAX_WAIT_S) if earlier else FIRST_WAIT_S
-        refusal = Refusal(present, wait_s, message)
+        refusal = PastRefusal(present, wait_s, message)
         self._loaded()[_fingerprint(self._service, credentials)] = refusal
         self._save()
         return self._waiting(refusal)
@@ -59,7 +59,7 @@ class LoginGuard:
             del self._loaded()[_fingerprint(self._service, credentials)]
             self._save()
 
-    def _waiting(self, refusal: Refusal) -> LinkError:
+    def _waiting(self, refusal: PastRefusal) -> LinkError:
         hours = math.ceil(refusal.wait_s / 3600)
         return LinkError(
             f"{refusal.message} So that the account is not locked, this login waits {hours} h after its refusal. "
@@ -67,16 +67,16 @@ class LoginGuard:
             needs_user=True,
         )
 
-    def _find(self, credentials: Credentials) -> Refusal | None:
+    def _find(self, credentials: Credentials) -> PastRefusal | None:
         refusals = self._loaded()
         return refusals.get(_fingerprint(self._service, credentials)) if refusals else None
 
-    def _loaded(self) -> dict[str, Refusal]:
+    def _loaded(self) -> dict[str, PastRefusal]:
         if self._refusals is None:
             self._refusals = {}
             try:
                 for key, row in json.loads(self._path.read_bytes())["refusals"].items():
-                    self._refusals[key] = Refusal(float(row["at"]), float(row["wait_s"]), str(row["message"]))
+                    self._refusals[key] = PastRefusal(float(row["at"]), float(row["wait_s"]), str(row["message"]))
             except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
                 logger.debug("No earlier refusals could be read from %s: %r", self._path, error)
         return self._refusals
