@@ -20,6 +20,7 @@ MAX_LISTED_MEMBERS = 50_000  # Apple Health adds a file for each workout, and th
 MAX_WORKBOOK_TEXT_BYTES = 128 * MIB
 MAX_WORKBOOK_PART_BYTES = 8 * MIB
 MAX_WRAPPINGS = 2  # a gzip file in a zip
+MAX_SECTIONS = 20_000  # daily exports may be joined into one file, each with its headers
 MAX_DAMAGED = 100_000
 
 

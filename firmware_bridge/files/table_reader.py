@@ -17,7 +17,7 @@ from firmware_bridge.files.meanings import DAMAGED, OTHER
 from firmware_bridge.files.named_columns import find_named, with_named
 from firmware_bridge.files.parsed_file import ParsedFile
 from firmware_bridge.files.section import Section
-from firmware_bridge.files.size_limits import CHUNK
+from firmware_bridge.files.size_limits import CHUNK, MAX_SECTIONS, over_limit
 from firmware_bridge.files.table_rows import SEPARATORS, NumberedRows, text_rows, worksheets
 from firmware_bridge.recording import ReadOptions
 
@@ -134,6 +134,7 @@ def _read(name: str, start: _Start, options: ReadOptions) -> ParsedFile:
                 yield section.columns.stamp(row)
 
     section = begin_section(start.header, start.columns, start.width)
+    sections = 1
     # A title such as `Date range: 01/03/2024 - 30/03/2024` can show whether the day comes first.
     title = [part for row in start.header.above for cell in row for part in re.split(r"^\D+:| - ", cell)]
     dates = Dates(name, all_stamps, options.date_order, start.columns.usual_order, title)
@@ -153,6 +154,9 @@ def _read(name: str, start: _Start, options: ReadOptions) -> ParsedFile:
             elif parsed.skipped[DAMAGED] < MAX_TRIED_AS_HEADERS and (columns := _next_section(header, options)):
                 if parsed.unit and columns.unit not in (None, parsed.unit):
                     raise InputError(f"{name}, line {line}: the unit changes here. Save two files.") from None
+                sections += 1
+                if sections > MAX_SECTIONS:
+                    raise over_limit(f"{name}, line {line}", f"{MAX_SECTIONS:,} headers") from None
                 section.finish()
                 section = begin_section(header, columns, len(row))
             else:
@@ -169,7 +173,10 @@ def _next_section(header: Header, options: ReadOptions) -> ColumnMap | None:
     """A header that names a time begins a section even if nothing in it is of use, so that its rows are not misread."""
     if any(map(number, header.cells)) or any(map(is_stamp, header.cells)):
         return None
-    if columns := _column_map(header, options):
+    columns = _column_map(header, options)
+    if columns and (columns.meanings or columns.guessed is None):
         return columns
     time = plain.time_columns(header)
-    return plain.map_with_time(header, time) if time and len(header) > 1 else None
+    # A remark such as `Lunch time, pizza` must not cost the rows below it.
+    is_header = len(header) > 1 and time and re.fullmatch(plain.ONLY_A_TIME, header.names[time[0]])
+    return plain.map_with_time(header, time) if is_header else None

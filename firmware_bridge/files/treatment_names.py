@@ -39,6 +39,7 @@ NEVER_AN_AMOUNT = (
     r"ratio\b|sensitivity|target|correction ?factor|duration|minut|percent|%|\btime\b|type|status|method|number"
     r"|(\b|bolus|request|completion)id$|board|\b[ic]ob\b|\bis\b|mg ?dl|mmol"
 )
+COUNT_OR_FLAG_SIGNS = "[#№?]"  # as in `Bolus #`, whose words alone would pass
 MAX_WORD_LENGTH = 40
 
 
@@ -85,7 +86,7 @@ def _choose(header: Header, fits: Callable[[str], bool]) -> list[int]:
     wholes = []
     parts: dict[str, list[int]] = {}
     for column, name in enumerate(header.names):
-        if not fits(name):
+        if not fits(name) or _has(COUNT_OR_FLAG_SIGNS, header.cells[column]):
             continue
         part = re.search(PART, name)
         if part:

@@ -36,6 +36,7 @@ def test_a_column_is_taken_when_all_of_its_name_is_understood(read, names, cells
         ("Bolus", "Standard"),
         ("Carb goal", "150"),
         ("Dose", "4"),
+        ("Bolus #", "4"),
         ("Insulin (U)", "4"),
     ],
 )
@@ -66,6 +67,11 @@ def test_one_column_of_values_is_read_by_each_rows_event_and_unit(read):
     recording = read("Datum;Uhrzeit;Ereignis;Wert;Einheit\n" + text)
     assert (values(recording), treatments(recording)) == ([99.1], [("10:01", "bolus", 4.4), ("10:02", "carbs", 42)])
     assert recording.skipped == {"other value": 3}
+
+
+@pytest.mark.parametrize("remark", ["Lunch time,a big meal", "Date changed,see note", "lost,no data at this time"])
+def test_a_remark_that_mentions_a_time_begins_no_section(read, remark):
+    assert values(read(f"time,glucose\n2024-03-04 10:00,99\n{remark}\n2024-03-04 10:05,100\n")) == [99, 100]
 
 
 def test_an_unknown_section_is_not_read_under_the_header_before_it(read):

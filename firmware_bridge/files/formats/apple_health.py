@@ -22,7 +22,7 @@ FORMAT = "Apple Health"
 RECORD_START = "<Record"
 WANTED_TYPE = re.compile(r"Identifier(BloodGlucose|DietaryCarbohydrates|InsulinDelivery)[\"']")
 RECORD_TAG = re.compile(r"""<Record((?:\s++[^\s=<>/]++(?:\s*+=\s*+(?:"[^"]*+"|'[^']*+'))?)*+)\s*+(/?)>""")
-ATTRIBUTE = re.compile(r"""([^\s=<>]++)\s*+=\s*+(["'])(.*?)\2""", re.DOTALL)
+ATTRIBUTE = re.compile(r"""\s([^\s=<>]++)\s*+=\s*+(["'])(.*?)\2""", re.DOTALL)
 INSULIN_REASONS = {"1": BASAL_DOSE, "2": "bolus"}  # HealthKit's HKInsulinDeliveryReason
 
 MAX_RECORD_CHARACTERS = 1 << 14

@@ -26,6 +26,7 @@ ANY_TIME = (
     r"^glucose (display )?time$|dt ?tm$|^(t|start)$",
     r"^(date|time|timestamp) (and time )?of\b(?! (week|birth))|^glucose (reading |measurement )?(date|time)",
 )
+ONLY_A_TIME = rf"((event|start|local|device|display|completion) ?)?(({DATE}|{CLOCK}|timestamp|datetime) ?){{1,2}}(utc)?"
 NOT_TIME = (
     r"zone|offset|birth|geburt|duration|elapsed|since|in range|of week|\btype\b|insulin|glu[ck]"
     r"|upload|export|updated|modified|sync"
