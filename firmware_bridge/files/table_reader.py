@@ -16,9 +16,9 @@ from firmware_bridge.files.formats import TABLE_FORMATS, modules, plain
 from firmware_bridge.files.meanings import DAMAGED, OTHER
 from firmware_bridge.files.named_columns import find_named, with_named
 from firmware_bridge.files.parsed_file import ParsedFile
-from firmware_bridge.files.section import Section
 from firmware_bridge.files.size_limits import CHUNK, MAX_SECTIONS, over_limit
 from firmware_bridge.files.table_rows import SEPARATORS, NumberedRows, text_rows, worksheets
+from firmware_bridge.files.table_section import TableSection
 from firmware_bridge.recording import ReadOptions
 
 MAX_TITLE_ROWS = 100
@@ -121,12 +121,12 @@ def _find_start(name: str, rows: OpenRows, options: ReadOptions) -> _Start | Non
 def _read(name: str, start: _Start, options: ReadOptions) -> ParsedFile:
     parsed = ParsedFile(name, start.columns.format, start.columns.unit)
 
-    def begin_section(header: Header, columns: ColumnMap, width: int) -> Section:
+    def begin_section(header: Header, columns: ColumnMap, width: int) -> TableSection:
         parsed.named_columns_found.update(find_named(header, options.columns))
         parsed.unit = parsed.unit or columns.unit
         parsed.duplicate_s = columns.duplicate_s
         parsed.cleaning = columns.cleaning
-        return Section(parsed, header, columns, width)
+        return TableSection(parsed, header, columns, width)
 
     def all_stamps() -> Iterator[str]:
         for line, row in start.rows():

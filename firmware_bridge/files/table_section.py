@@ -16,7 +16,7 @@ MAX_USUAL_AMOUNT = {"carbs": 250, "bolus": 40, "basal": 10}
 IMPLAUSIBLE = "no plausible amount"
 
 
-class Section:
+class TableSection:
     """Adds rows to `parsed`. Call `finish` after the last."""
 
     def __init__(self, parsed: ParsedFile, header: Header, columns: ColumnMap, width: int) -> None:
