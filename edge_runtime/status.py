@@ -3,7 +3,6 @@
 import time
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Protocol
 
 from edge_runtime.alarms.events import ActiveAlarm
 from edge_runtime.forecast.alerts import Limits
@@ -17,7 +16,7 @@ from firmware_bridge.units import Unit
 @dataclass(frozen=True, slots=True)
 class ReceiverStatus:
     now: datetime  # in a replay or the demo, the recording's present
-    made_at: float  # time.monotonic(); a working receiver makes a new view every second
+    made_at: float  # time.monotonic(); a working receiver makes a new status every second
     origin: Origin
     source: str
     link: Link
@@ -32,6 +31,12 @@ class ReceiverStatus:
     alarms: tuple[ActiveAlarm, ...]  # the worst first
     notices: tuple[str, ...]  # what stays true until someone mends it
     messages: tuple[str, ...]  # the last few passing warnings, oldest first
+    doubtful_low: Reading | None = None  # a low that has just arrived but is not dated so; `line` then has no glucose
+    spacing_s: float = 300.0  # the sensor's usual time between readings
+    output_problems: tuple[str, ...] = ()  # these are among the notices too
+    audible: bool = False  # whether any working output can wake someone
+    model: str | None = None  # its name
+    uptime_s: float = 0.0
 
     @property
     def sounding(self) -> ActiveAlarm | None:
@@ -44,20 +49,5 @@ class ReceiverStatus:
 
     @property
     def lag_s(self) -> float:
-        """How long ago this view was made. More than a few seconds means that the receiver hangs."""
+        """How long ago this status was made. More than a few seconds means that the receiver hangs."""
         return time.monotonic() - self.made_at
-
-
-class Control(Protocol):
-    """What a person can ask of the receiver. Each call returns a sentence to show, or raises InputError."""
-
-    def snooze(self, alarm: str | None = None, minutes: float | None = None) -> str:
-        """Without a name, whatever is sounding."""
-
-    def log(self, carbs_g: float | None = None, bolus_u: float | None = None, minutes_ago: float = 0) -> str: ...
-
-    def undo(self, id: str | None = None) -> str:
-        """Without an id, the last entry."""
-
-    def test(self) -> str:
-        """Sounds the alarm named `test` for a few seconds."""

@@ -1,5 +1,6 @@
 """The `edgepred` command: finds a subcommand, and turns failures into one message and an exit code."""
 
+import logging
 import os
 import sys
 from importlib import import_module
@@ -8,6 +9,7 @@ from typing import Any
 import click
 
 from firmware_bridge.errors import InputError, LinkError
+from firmware_bridge.text import printable
 
 # name: (module in edgepred.commands, summary). Listed here so that `--help` imports none of them.
 COMMANDS = {
@@ -19,6 +21,7 @@ COMMANDS = {
     "page": ("page", "Print the link and QR code of the wearer's page."),
     "status": ("control", "Show the running receiver's link and newest reading."),
     "snooze": ("control", "Quieten an alarm for a while."),
+    "treated": ("control", "Quieten a low that is being treated."),
     "log": ("control", "Note carbs or insulin already taken."),
     "alarm": ("control", "Test the alarm outputs."),
     "unlearn": ("control", "Make the running receiver forget what it learned."),
@@ -35,11 +38,31 @@ COMMANDS = {
     "sweep": ("sweep", "Search a grid of recipes."),
 }
 TRAIN_PACKAGES = {"keras", "matplotlib", "optuna", "sklearn", "tensorflow", "tqdm"}
-EXIT_INTERRUPTED, EXIT_PIPE_CLOSED = 130, 0
+OWN_PACKAGES = ("edgepred", "edge_runtime", "firmware_bridge", "model_build", "quantization")
+EXIT_INTERRUPTED = 130
+EXIT_PIPE_CLOSED = 0
 
 
 class Refusal(click.ClickException):
     exit_code = 2
+
+    def __init__(self, message: str) -> None:
+        logging.getLogger(__name__).debug("refused", exc_info=True)
+        super().__init__("\n".join(map(printable, message.split("\n"))))  # a path may hold control codes
+
+
+def _start_logging(context: click.Context, _option: click.Parameter, verbose: bool) -> None:
+    """Only our own packages say more: other libraries' details may hold a secret."""
+    verbose = context.meta["verbose"] = verbose or context.meta.get("verbose", False)
+    if verbose:
+        logging.basicConfig(format="%(asctime)s %(name)s: %(message)s")
+        for package in OWN_PACKAGES:
+            logging.getLogger(package).setLevel(logging.DEBUG)
+
+
+VERBOSE = click.Option(
+    ["--verbose"], is_flag=True, expose_value=False, callback=_start_logging, help="Log details, for a fault report."
+)
 
 
 class Commands(click.Group):
@@ -50,6 +73,8 @@ class Commands(click.Group):
         if name not in COMMANDS:
             return None
         command: click.Command = getattr(import_module(f"edgepred.commands.{COMMANDS[name][0]}"), name)
+        if VERBOSE not in command.params:
+            command.params.append(VERBOSE)
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -78,7 +103,9 @@ class Commands(click.Group):
             raise Refusal('this needs edgepred[train]. In a clone, run: pip install ".[train]"') from None
 
 
-@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.group(
+    cls=Commands, params=[VERBOSE], context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
 @click.version_option(package_name="edgepred")
 def main() -> None:
     """Forecast glucose from a CGM, on this device.

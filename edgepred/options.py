@@ -18,7 +18,10 @@ def _zone(_context: click.Context, _option: click.Parameter, name: str | None) -
 
 
 model_option = click.option(
-    "--model", "model_path", type=click.Path(path_type=Path), help="A model file. Default: the shipped model."
+    "--model",
+    "model_path",
+    type=click.Path(path_type=Path, readable=False),
+    help="A model file. Default: the shipped model.",
 )
 units_option = click.option(
     "--units", type=click.Choice(["mgdl", "mmol"]), help="The unit that people read. Default: the input's."
@@ -34,3 +37,10 @@ sensitivity_option = click.option(
     type=click.Choice(["low", "normal", "high"]),
     help="How readily a coming low is warned of. Default: normal.",
 )
+settings_option = click.option(
+    "--settings", "settings_file", type=click.Path(path_type=Path), help="A settings file, for the wearer's own limits."
+)
+
+
+def is_verbose() -> bool:
+    return bool(click.get_current_context().meta.get("verbose"))

@@ -15,6 +15,10 @@ MAX_AMOUNT: dict[TreatmentKind, float] = {"carbs": 500.0, "bolus": 100.0, "basal
 # Less is allowed where the wearer is typing, and can correct it at once.
 MAX_TYPED_AMOUNT: dict[TreatmentKind, float] = {"carbs": 300.0, "bolus": 60.0}
 
+# How the ids begin of what the wearer logged at the receiver, and of what came from their exports.
+LOGGED_ID = "logged:"
+IMPORTED_ID = "imported:"
+
 _EPOCH = datetime(1970, 1, 1)
 
 
@@ -49,6 +53,11 @@ class Treatment(Event):
 
     kind: TreatmentKind
     amount: float
+
+    @property
+    def was_logged_here(self) -> bool:
+        """As against those from a source, which cannot be undone at the receiver."""
+        return self.id.startswith(LOGGED_ID)
 
 
 @dataclass(frozen=True, slots=True)

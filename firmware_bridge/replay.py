@@ -14,7 +14,7 @@ from firmware_bridge.errors import InputError
 from firmware_bridge.events import Event, Notice, Reading, Treatment
 from firmware_bridge.source import Now, Origin, Source, SourceSpec
 
-BATCH_EVENTS = 256  # at full speed; a batch is stored in one transaction
+BATCH_EVENTS = 256  # at full speed, the rest of the program gets a turn this often
 
 
 class Playback(Source):
@@ -22,8 +22,9 @@ class Playback(Source):
 
     def __init__(self, events: Sequence[Event], speed: float, warnings: Sequence[str] = ()) -> None:
         self._events = events
-        self._speed = speed
+        self.speed = speed
         self._warnings = warnings
+        self.next_instant = -math.inf  # of the first event that is not yet played
 
     async def batches(self, since: float | None, now: Now) -> AsyncGenerator[list[Event], None]:
         if self._warnings:
@@ -35,10 +36,11 @@ class Playback(Source):
             if since is not None and event.instant <= since:
                 continue
             batch.append(event)
-            if isinstance(event, Reading) and (self._speed or len(batch) >= BATCH_EVENTS):
+            if isinstance(event, Reading) and (self.speed or len(batch) >= BATCH_EVENTS):
                 if first_instant is None:
                     first_instant = event.instant
-                due = began + (event.instant - first_instant) / self._speed if self._speed else began
+                due = began + (event.instant - first_instant) / self.speed if self.speed else began
+                self.next_instant = batch[0].instant
                 await asyncio.sleep(max(0.0, due - time.monotonic()))
                 yield batch
                 batch = []

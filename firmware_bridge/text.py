@@ -8,6 +8,7 @@ from typing import IO
 ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 UTF_16_WITHOUT_BOM = ["utf_16_le", "utf_16_be"]
 JUDGED_CHARACTERS = 1024  # enough to tell UTF-16 without a BOM, and its byte order
+MAX_MESSAGE_CHARACTERS = 600
 
 
 def decode(data: bytes) -> str:
@@ -40,3 +41,8 @@ def _encoding(data: bytes, candidates: list[str], judged_characters: int) -> str
 def printable(text: str) -> str:
     """Without what would steer a terminal."""
     return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+def one_line(text: str) -> str:
+    """For a message that holds a device's or a server's words."""
+    return printable(" ".join(text[:MAX_MESSAGE_CHARACTERS].split()))

@@ -51,6 +51,12 @@ def require_known(name: object, known: Iterable[str], what: str) -> None:
     raise InputError(f"unknown {what} {name!r}. {hint}")
 
 
+def require_table(table: object, where: str) -> Table:
+    if not isinstance(table, dict):
+        raise InputError(f"{where} must be a section, written [{where}].")
+    return table
+
+
 def keys_of(part: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     """By their names in the file. A parameter such as `from_` stands for a key that is a Python keyword."""
     parameters = inspect.signature(part).parameters.values()
@@ -62,12 +68,10 @@ def keywords_for(part: Callable[..., Any], table: object, where: str, folder: Pa
 
     `where` names the table in messages, and paths are relative to `folder`.
     """
-    if not isinstance(table, dict):
-        raise InputError(f"{where} must be a section, written [{where}].")
     prefix = f"{where}." if where else ""
     parameters = keys_of(part)
     keywords = {}
-    for key, value in table.items():
+    for key, value in require_table(table, where).items():
         require_known(prefix + key, [prefix + known for known in parameters], "key")
         keywords[parameters[key].name] = _checked(value, parameters[key].annotation, prefix + key, folder)
     return keywords

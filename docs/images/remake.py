@@ -22,7 +22,7 @@ from rich.text import Text
 
 from edge_runtime.model.load import load_model
 from edge_runtime.receiver.service import Plan, run_receiver
-from edge_runtime.receiver.settings import Settings
+from edge_runtime.settings import Settings
 from firmware_bridge.demo import simulated_person
 from firmware_bridge.replay import Playback
 

@@ -1,7 +1,7 @@
-"""What the alarm machine tells its outputs."""
+"""What the alarms tell their outputs."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Literal
 
@@ -11,6 +11,8 @@ AlarmName = Alert | Literal["test"]
 Action = Literal["started", "repeated", "snoozed", "replaced", "cleared"]
 
 LOUDEST = 3
+MEASURED_LOWS: tuple[Alert, ...] = ("urgent_low", "low")
+WARNINGS: tuple[Alert, ...] = ("low_soon", "high_soon")
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,16 +21,18 @@ class AlarmEvent:
     alarm: AlarmName
     action: Action
     level: int  # 1 to LOUDEST while it sounds; otherwise 0
-    glucose: float | None  # the newest fresh reading, in mg/dL
+    glucose: float | None  # the reading that the alarms last went by, in mg/dL
     simulated: bool = False  # raised by the demo or a replay
+    time_in_doubt: bool = False  # that reading had just arrived, but was not dated so
 
     def to_json(self) -> str:
-        fields = {name: getattr(self, name) for name in self.__slots__}
-        return json.dumps(fields | {"time": self.time.isoformat(timespec="seconds")})
+        return json.dumps(asdict(self) | {"time": self.time.isoformat(timespec="seconds")})
 
 
 @dataclass(frozen=True, slots=True)
 class ActiveAlarm:
     alarm: AlarmName
-    level: int  # 0 while snoozed
+    level: int  # 0 while it is snoozed, or is a warning whose forecast has passed
     snoozed_s: float = 0.0  # how much of its snooze is left
+    treated: bool = False  # the snooze goes on for as long as glucose rises
+    time_in_doubt: bool = False

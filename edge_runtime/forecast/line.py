@@ -8,7 +8,7 @@ from typing import Any, Literal
 from edge_runtime.features.readings import TraceStatus
 from firmware_bridge.events import Limit
 
-Status = Literal[TraceStatus, "no_model", "stale", "sensor_error"]
+Status = Literal[TraceStatus, "no_model", "stale", "sensor_error", "time_in_doubt"]
 Alert = Literal["low_soon", "low", "urgent_low", "high_soon", "high", "no_data"]
 
 STATUS_WORDS: dict[Status, str] = {
@@ -21,6 +21,7 @@ STATUS_WORDS: dict[Status, str] = {
     "no_model": "the model is not working",
     "stale": "no recent reading",
     "sensor_error": "the sensor reports a fault",
+    "time_in_doubt": "a low reading has come, but its time is in doubt",
 }
 
 
@@ -67,6 +68,11 @@ class Line:
     simulated: bool = False
     backfill: bool = False
     risk: Risk | None = None
+
+    @property
+    def chance_of_low(self) -> float | None:
+        """For the wearer's own limit, where the model can tell."""
+        return self.risk.low if self.risk else self.p_low
 
     def to_dict(self) -> dict[str, Any]:
         fields: dict[str, Any] = {"time": self.time.isoformat(timespec="seconds"), "glucose": self.glucose}

@@ -1,41 +1,56 @@
-"""What an alarm output is, and which ones a receiver has."""
+"""What an output is: anything that shows or sounds what the receiver knows."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import ClassVar
 
-from edge_runtime.alarms.events import ActiveAlarm, AlarmEvent
+from edge_runtime.alarms.events import AlarmEvent
+from edge_runtime.control import Control
+from edge_runtime.forecast.line import Line
+from edge_runtime.status import ReceiverStatus
 
-if TYPE_CHECKING:
-    from edge_runtime.status import Control
 
-
-@dataclass(frozen=True, slots=True)
-class Wiring:
-    """Pins are Broadcom numbers."""
-
-    buzzer_pin: int | None = None
-    led_pin: int | None = None
-    button_pin: int | None = None
-    passive_buzzer: bool = False
-    command: tuple[str, ...] = ()
+@dataclass(frozen=True)
+class OutputContext:
+    control: Control
+    state: Path | None = None  # the receiver's folder
 
 
 class Output:
-    """Runs on a thread of its own, and may raise or block at any step: it is then reported, and opened again."""
+    """Runs on a thread of its own, and may raise or block at any step: it is then reported, closed and tried again.
 
-    name: str
-    audible = False
+    One that the wearer sets up is a keyword-only dataclass, whose fields are its keys in the settings file.
+    """
+
+    example: ClassVar[str] = ""  # its lines in the settings file that `edgepred settings` prints
+    audible = False  # whether it can wake someone
     patience_s = 20.0  # a step that takes longer has hung
+    problem = ""  # a standing notice, for a fault that the output finds and mends by itself
+    inline = False  # called on the receiver's own thread, unopened: for a recording, which can wait for its reader
 
-    def open(self, control: "Control") -> None:
-        """Takes hold of the device."""
+    @property
+    def name(self) -> str:
+        """What to call it after "The". Never holds a secret."""
+        raise NotImplementedError
 
-    def send(self, event: AlarmEvent) -> None:
-        """An alarm started, repeated, was snoozed or cleared."""
+    def check(self) -> None:
+        """For `doctor`: raises if it could not work. It must sound nothing."""
 
-    def show(self, alarms: tuple[ActiveAlarm, ...]) -> float | None:
-        """The alarms that hold now, the worst first. May ask to be called again in so many seconds."""
+    def open(self, context: OutputContext) -> None:
+        """Takes hold of the device or the connection."""
+
+    def on_line(self, line: Line) -> None:
+        """Each line, once it is stored. A line whose delivery fails is dropped."""
+
+    def on_alarm(self, event: AlarmEvent) -> None:
+        """Each alarm event. One whose delivery fails is tried again until it is out of date."""
+
+    def on_status(self, status: ReceiverStatus) -> float | None:
+        """The newest status, at least once a second. May ask to be called again in so many seconds."""
         return None
+
+    def interrupt(self) -> None:
+        """Called from another thread when a low waits behind `on_alarm`, to make that call end at once if it can."""
 
     def close(self) -> None:
         """Falls silent and lets go. At shutdown, it may be called from another thread while a step hangs."""

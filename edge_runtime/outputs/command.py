@@ -1,57 +1,86 @@
 """The user's own program, which gets each alarm event as one line of JSON on its standard input."""
 
+import logging
 import os
+import shutil
 import signal
 import subprocess
-from collections.abc import Iterator
+import threading
 from contextlib import suppress
+from dataclasses import dataclass
+from typing import IO
 
 from edge_runtime.alarms.events import AlarmEvent
-from edge_runtime.outputs.base import Output, Wiring
-from edge_runtime.status import Control
+from edge_runtime.outputs.base import Output, OutputContext
 from firmware_bridge.errors import InputError
 
 LIMIT_S = 15.0
+MAX_STDERR_LINE_BYTES = 500
+PRIVATE_VARIABLES = ("EDGEPRED_SECRET", "EDGEPRED_ACCOUNT", "NOTIFY_SOCKET")
+
+log = logging.getLogger(__name__)
 
 
-def outputs(wiring: Wiring) -> Iterator[Output]:
-    if wiring.command:
-        yield Command(wiring.command)
-
-
-class Command(Output):
+@dataclass(kw_only=True)
+class AlarmCommand(Output):
+    example = """
+# A program to run at each alarm event. It gets the event as JSON on standard input.
+# command = ["/usr/local/bin/notify", "--loud"]
+"""
     audible = True
 
-    def __init__(self, words: tuple[str, ...]) -> None:
-        self.name = f"alarm command {words[0]}"  # its arguments may hold a secret
-        self._words = words
-        self._running: subprocess.Popen[bytes] | None = None
+    command: tuple[str, ...]
 
-    def open(self, control: Control) -> None:
-        import shutil  # which brings two compression libraries
+    def __post_init__(self) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
+        self._interrupted = False
 
-        if not shutil.which(self._words[0]):
-            raise InputError("there is no such program, or it is not executable")
+    @property
+    def name(self) -> str:
+        return f"alarm command {self.command[0]}"  # its arguments may hold a secret
 
-    def send(self, event: AlarmEvent) -> None:
-        environment = {name: value for name, value in os.environ.items() if not _is_private(name)}
-        with subprocess.Popen(
-            self._words, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, env=environment, start_new_session=True
-        ) as process:
-            self._running = process
-            try:
-                process.communicate(f"{event.to_json()}\n".encode(), timeout=LIMIT_S)
-            except subprocess.TimeoutExpired:
-                self.close()
-                raise InputError(f"it was stopped after {LIMIT_S:g} seconds") from None
-        if process.returncode:
+    def check(self) -> None:
+        if not shutil.which(self.command[0]):
+            raise InputError("there is no such program, or it is not executable. Give its full path")
+
+    def open(self, context: OutputContext) -> None:
+        self.check()
+
+    def on_alarm(self, event: AlarmEvent) -> None:
+        self._interrupted = False
+        process = self._process = subprocess.Popen(
+            self.command,
+            bufsize=0,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,  # never ours: on a dead pipe, a program that prints first would never sound
+            env={name: value for name, value in os.environ.items() if name not in PRIVATE_VARIABLES},
+            start_new_session=True,
+        )
+        assert process.stdin is not None
+        threading.Thread(target=self._log_stderr, args=(process.stderr,), daemon=True).start()
+        with process.stdin, suppress(BrokenPipeError):  # a program need not read its event
+            process.stdin.write(f"{event.to_json()}\n".encode())
+        try:
+            process.wait(LIMIT_S)
+        except subprocess.TimeoutExpired:
+            self.close()
+            process.wait()
+            raise InputError(f"it was stopped after {LIMIT_S:g} seconds") from None
+        if process.returncode and not self._interrupted:
             raise InputError(f"it ended with status {process.returncode}")
 
+    def interrupt(self) -> None:
+        self._interrupted = True
+        self.close()
+
     def close(self) -> None:
-        if (process := self._running) and process.poll() is None:
+        if self._process and self._process.returncode is None:
             with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)  # with whatever it started
+                os.killpg(self._process.pid, signal.SIGKILL)  # with whatever it started
 
-
-def _is_private(variable: str) -> bool:
-    return variable in ("EDGEPRED_SECRET", "NOTIFY_SOCKET")
+    def _log_stderr(self, stream: IO[bytes]) -> None:
+        """On a thread, because a child that the program leaves playing keeps the pipe open."""
+        with stream:
+            while text := stream.readline(MAX_STDERR_LINE_BYTES):
+                log.warning("The %s said: %s", self.name, text.decode(errors="replace"))

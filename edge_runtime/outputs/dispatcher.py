@@ -1,29 +1,25 @@
-"""Hands alarms to every output, so that one which fails or hangs is reported and holds up no other."""
+"""Hands lines, alarm events and status to every output, so that one which fails or hangs holds up no other."""
 
-import threading
 import time
-from collections import deque
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Iterable
 from typing import Self
 
-from edge_runtime.alarms.events import ActiveAlarm, AlarmEvent
-from edge_runtime.outputs import command, gpio
-from edge_runtime.outputs.base import Output, Wiring
-from edge_runtime.status import Control, ReceiverStatus
+from edge_runtime.alarms.events import AlarmEvent
+from edge_runtime.forecast.line import Line
+from edge_runtime.outputs.base import Output, OutputContext
+from edge_runtime.outputs.worker import Worker
+from edge_runtime.status import ReceiverStatus
 
-KINDS = (gpio.outputs, command.outputs)  # each gives the outputs of its kind that a Wiring asks for
-
-RETRY_S = 30.0
 CLOSING_S = 3.0
-MOST_WAITING_EVENTS = 100  # the oldest are dropped first
 
 
-class Outputs:
-    """No method waits for an output, but leaving the context gives them `CLOSING_S` to finish."""
+class Dispatcher:
+    """Leaving the context gives the outputs `CLOSING_S` to finish. Nothing else waits for one that is not inline."""
 
-    def __init__(self, wiring: Wiring, control: Control, report: Callable[[str], None]) -> None:
-        self._workers = [_Worker(output, control, report) for kind in KINDS for output in kind(wiring)]
+    def __init__(self, outputs: Iterable[Output], context: OutputContext) -> None:
+        outputs = list(outputs)
+        self._inline = [output for output in outputs if output.inline]
+        self._workers = [Worker(output, context) for output in outputs if not output.inline]
 
     def __enter__(self) -> Self:
         for worker in self._workers:
@@ -40,97 +36,26 @@ class Outputs:
             if worker.is_alive():
                 worker.abandon()
 
-    def send(self, event: AlarmEvent) -> None:
-        for worker in self._workers:
-            worker.send(event)
+    def on_line(self, line: Line) -> None:
+        for output in self._all():
+            output.on_line(line)
 
-    def show(self, view: ReceiverStatus) -> None:
-        for worker in self._workers:
-            worker.show(view.alarms)
+    def on_alarm(self, event: AlarmEvent) -> None:
+        for output in self._all():
+            output.on_alarm(event)
+
+    def on_status(self, status: ReceiverStatus) -> None:
+        for output in self._all():
+            output.on_status(status)
 
     @property
     def audible(self) -> bool:
-        return any(worker.output.audible and not worker.problem for worker in self._workers)
+        working = [worker.output for worker in self._workers if not worker.problem]
+        return any(output.audible for output in (*working, *self._inline))
 
     @property
     def problems(self) -> list[str]:
-        return [problem for worker in self._workers if (problem := worker.problem)]
+        return [output.problem for output in self._all() if output.problem]
 
-
-class _Worker(threading.Thread):
-    def __init__(self, output: Output, control: Control, report: Callable[[str], None]) -> None:
-        super().__init__(name=output.name, daemon=True)
-        self.output = output
-        self._control, self._report = control, report
-        self._events: deque[AlarmEvent] = deque(maxlen=MOST_WAITING_EVENTS)
-        self._alarms: tuple[ActiveAlarm, ...] = ()
-        self._wake = threading.Event()
-        self._finishing = self._is_open = False
-        self._busy_since: float | None = None
-        self._failure = ""
-        self._owes_an_event = False  # after a lost event, only a delivered one shows that the output works
-
-    @property
-    def problem(self) -> str:
-        since = self._busy_since
-        if since is not None and time.monotonic() - since > self.output.patience_s:
-            return f"The {self.output.name} is not responding."
-        return self._failure
-
-    def send(self, event: AlarmEvent) -> None:
-        self._events.append(event)
-        self._wake.set()
-
-    def show(self, alarms: tuple[ActiveAlarm, ...]) -> None:
-        if alarms != self._alarms:
-            self._alarms = alarms
-            self._wake.set()
-
-    def finish(self) -> None:
-        self._finishing = True
-        self._wake.set()
-
-    def abandon(self) -> None:
-        self._events.clear()
-        closer = threading.Thread(target=self._close, daemon=True)
-        closer.start()
-        closer.join(1)
-
-    def run(self) -> None:
-        while self._events or not self._finishing:
-            self._wake.clear()
-            pause_s = self._step(self._events.popleft() if self._events else None)
-            if not (self._events or self._finishing):
-                self._wake.wait(pause_s)
-        self._close()
-
-    def _step(self, event: AlarmEvent | None) -> float | None:
-        self._busy_since = time.monotonic()
-        try:
-            if not self._is_open:
-                self.output.open(self._control)
-                self._is_open = True
-            if event:
-                self._owes_an_event = True
-                self.output.send(event)
-                self._owes_an_event = False
-            pause_s = self.output.show(self._alarms)
-        except Exception as error:  # whatever a driver raises, the other outputs and the receiver go on
-            self._fail(f"The {self.output.name} failed: {str(error).rstrip('.') or type(error).__name__}.")
-            return RETRY_S
-        finally:
-            self._busy_since = None
-        if not self._owes_an_event:
-            self._failure = ""
-        return pause_s
-
-    def _fail(self, failure: str) -> None:
-        if failure != self._failure:
-            self._failure = failure
-            self._report(failure)
-        self._close()
-
-    def _close(self) -> None:
-        self._is_open = False
-        with suppress(Exception):
-            self.output.close()
+    def _all(self) -> list[Worker | Output]:
+        return [*self._workers, *self._inline]

@@ -1,98 +1,132 @@
 """A buzzer, an LED and a snooze button on the Pi's pins."""
 
+import logging
 import threading
 import time
 import warnings
-from collections.abc import Iterator
-from contextlib import suppress
-from typing import Any
+from dataclasses import dataclass
+from typing import Annotated, Any
 
-from edge_runtime.alarms.events import ActiveAlarm
-from edge_runtime.outputs.base import Output, Wiring
-from edge_runtime.status import Control
+from edge_runtime.alarms.events import WARNINGS
+from edge_runtime.control import Snooze
+from edge_runtime.outputs.base import Output, OutputContext
+from edge_runtime.status import ReceiverStatus
 from firmware_bridge.errors import InputError
 
-BEAT_S = 0.1
-# One character a beat. A buzzer has one volume, so a louder alarm is a busier one.
-BUZZES = {1: "##..##".ljust(100, "."), 2: "###.###.###".ljust(30, "."), 3: "####."}
-FLASHING, WINKING = "###...", "#".ljust(30, ".")
-PASSIVE_BUZZER_HZ = 2700  # near where small piezo discs resonate
+Pin = Annotated[int, 0, 27]  # a Broadcom number
 
+BEAT_S = 0.1
+# By level, one character a beat. A buzzer has one volume, so a louder alarm is a busier one.
+BUZZES = {1: "##..##".ljust(100, "."), 2: "###.###.###".ljust(30, "."), 3: "####."}
+WARNING_BUZZES = {1: "#".ljust(150, "."), 2: "#.#".ljust(70, ".")}  # chirps, unlike any measured alarm
+FLASHING = "###..."
+WINKING = "#".ljust(30, ".")
+PASSIVE_BUZZER_HZ = 2700  # near where small piezo discs resonate
+PASSIVE_BUZZER_DUTY = 0.5
+BOUNCE_S = 0.05
+
+log = logging.getLogger(__name__)
 _choosing_backend = threading.Lock()  # gpiozero does it on first use, unguarded
 
 
-def outputs(wiring: Wiring) -> Iterator[Output]:
-    if wiring.buzzer_pin is not None:
-        yield Buzzer(wiring.buzzer_pin, passive=wiring.passive_buzzer)
-    if wiring.led_pin is not None:
-        yield Led(wiring.led_pin)
-    if wiring.button_pin is not None:
-        yield SnoozeButton(wiring.button_pin)
-
-
 class _OnPin(Output):
-    def __init__(self, part: str, pin: int) -> None:
-        self.name = f"{part} on GPIO {pin}"
-        self._pin = pin
-        self._device: Any = None
-        self._pattern, self._began = "", 0.0
+    _device: Any = None
+    _pattern = ""
+    _began = 0.0
+
+    def check(self) -> None:
+        _gpiozero()
+
+    def close(self) -> None:
+        device = self._device
+        self._device = None
+        if device is not None:
+            if hasattr(device, "off"):  # a button has nothing to turn off
+                device.off()
+            device.close()
 
     def _beat(self, pattern: str, on: float = 1) -> float | None:
+        """Plays the beat that is due, and gives the time until the next."""
         if pattern != self._pattern:
-            self._pattern, self._began = pattern, time.monotonic()
+            self._pattern = pattern
+            self._began = time.monotonic()
         beat = int((time.monotonic() - self._began) / BEAT_S)
         self._device.value = on if pattern and pattern[beat % len(pattern)] == "#" else 0
         return self._began + (beat + 1) * BEAT_S - time.monotonic() if pattern else None
 
-    def close(self) -> None:
-        device, self._device = self._device, None
-        if device is not None:
-            with suppress(AttributeError):  # a button has nothing to turn off
-                device.off()
-            device.close()
 
-
+@dataclass(kw_only=True)
 class Buzzer(_OnPin):
+    example = """
+# Pins are GPIO numbers (BCM), not places on the header.
+# buzzer_pin = 18
+# A passive buzzer has no tone of its own.
+# passive_buzzer = false
+"""
     audible = True
 
-    def __init__(self, pin: int, *, passive: bool) -> None:
-        super().__init__("buzzer", pin)
-        self._passive = passive
+    buzzer_pin: Pin
+    passive_buzzer: bool = False
 
-    def open(self, control: Control) -> None:
-        if self._passive:
-            self._device = _gpiozero().PWMOutputDevice(self._pin, frequency=PASSIVE_BUZZER_HZ)
+    @property
+    def name(self) -> str:
+        return f"buzzer on GPIO {self.buzzer_pin}"
+
+    def open(self, context: OutputContext) -> None:
+        if self.passive_buzzer:
+            self._device = _gpiozero().PWMOutputDevice(self.buzzer_pin, frequency=PASSIVE_BUZZER_HZ)
         else:
-            self._device = _gpiozero().Buzzer(self._pin)
+            self._device = _gpiozero().Buzzer(self.buzzer_pin)
 
-    def show(self, alarms: tuple[ActiveAlarm, ...]) -> float | None:
-        level = max((alarm.level for alarm in alarms), default=0)
-        return self._beat(BUZZES.get(level, ""), on=0.5 if self._passive else 1)
+    def on_status(self, status: ReceiverStatus) -> float | None:
+        patterns = [
+            (WARNING_BUZZES if alarm.alarm in WARNINGS else BUZZES)[alarm.level]
+            for alarm in status.alarms
+            if alarm.level
+        ]
+        busiest = max(patterns, key=lambda pattern: pattern.count("#") / len(pattern), default="")
+        return self._beat(busiest, on=PASSIVE_BUZZER_DUTY if self.passive_buzzer else 1)
 
 
+@dataclass(kw_only=True)
 class Led(_OnPin):
-    def __init__(self, pin: int) -> None:
-        super().__init__("LED", pin)
+    example = "# led_pin = 23"
 
-    def open(self, control: Control) -> None:
-        self._device = _gpiozero().LED(self._pin)
+    led_pin: Pin
 
-    def show(self, alarms: tuple[ActiveAlarm, ...]) -> float | None:
-        return self._beat(FLASHING if any(alarm.level for alarm in alarms) else WINKING if alarms else "")
+    @property
+    def name(self) -> str:
+        return f"LED on GPIO {self.led_pin}"
+
+    def open(self, context: OutputContext) -> None:
+        self._device = _gpiozero().LED(self.led_pin)
+
+    def on_status(self, status: ReceiverStatus) -> float | None:
+        if status.sounding:
+            return self._beat(FLASHING)
+        return self._beat(WINKING if status.alarms else "")
 
 
+@dataclass(kw_only=True)
 class SnoozeButton(_OnPin):
     """Snoozes once a press, so a button that sticks cannot keep alarms quiet."""
 
-    def __init__(self, pin: int) -> None:
-        super().__init__("snooze button", pin)
+    example = "# button_pin = 24"
 
-    def open(self, control: Control) -> None:
+    button_pin: Pin
+
+    @property
+    def name(self) -> str:
+        return f"snooze button on GPIO {self.button_pin}"
+
+    def open(self, context: OutputContext) -> None:
         def snooze() -> None:
-            with suppress(InputError):  # nothing is sounding
-                control.snooze()
+            try:
+                context.control(Snooze())
+            except InputError as error:
+                log.warning("The %s did nothing: %s", self.name, error)
 
-        self._device = _gpiozero().DigitalInputDevice(self._pin, pull_up=True, bounce_time=0.05)
+        self._device = _gpiozero().DigitalInputDevice(self.button_pin, pull_up=True, bounce_time=BOUNCE_S)
         self._device.when_activated = snooze
 
 
@@ -100,11 +134,11 @@ def _gpiozero() -> Any:
     with _choosing_backend:
         try:
             import gpiozero
-        except ImportError:
-            raise InputError("gpiozero is not installed. Install edgepred[gpio]") from None
+        except ImportError as error:
+            raise InputError("gpiozero is not installed. Install edgepred[gpio]") from error
         warnings.simplefilter("ignore", gpiozero.PinFactoryFallback)
         try:
             gpiozero.Device.ensure_pin_factory()
-        except gpiozero.BadPinFactory:
-            raise InputError("no GPIO pins were found. On a Pi, install lgpio and join the gpio group") from None
+        except gpiozero.BadPinFactory as error:
+            raise InputError("no GPIO pins were found. On a Pi, install lgpio and join the gpio group") from error
     return gpiozero

@@ -2,17 +2,17 @@
 
 import os
 import shutil
-import threading
 import time
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Self, TextIO
+from typing import TextIO
 
 from edge_runtime.alarms.events import ActiveAlarm
 from edge_runtime.display.summary import duration
 from edge_runtime.display.wording import has_unicode, to_ascii
 from edge_runtime.forecast.line import Line
+from edge_runtime.outputs.base import Output, OutputContext
 from edge_runtime.outputs.terminal_screen import frame, to_text
 from edge_runtime.status import ReceiverStatus
 
@@ -22,75 +22,55 @@ RECAP_SIZE = (80, 23)
 _HOME, _CLEAR_ROW, _CLEAR_BELOW, _HIDE_CURSOR, _SHOW_CURSOR = "\x1b[H", "\x1b[K", "\x1b[J", "\x1b[?25l", "\x1b[?25h"
 
 
-class TerminalView:
-    """Draws on its own thread, so that a paused or stalled terminal delays no alarm."""
+class TerminalView(Output):
+    name = "terminal view"
 
-    def __init__(self, stream: TextIO, page_url: str | None = None) -> None:
-        self.live = stream.isatty() and os.environ.get("TERM") != "dumb"
+    def __init__(self, stream: TextIO, notes: Sequence[str] = ()) -> None:
         self._stream = stream
-        self._notes = [f"The page: {page_url} (scroll up for its full link)"] if page_url else []
-        self._view: ReceiverStatus | None = None
-        self._changed = threading.Event()
-        self._ending = False
-        self._painter = threading.Thread(target=self._paint, name="terminal view", daemon=True)
+        self._notes = notes
 
-    def __enter__(self) -> Self:
-        if self.live:
-            self._painter.start()
-        return self
+    def open(self, context: OutputContext) -> None:
+        # What was on the screen, such as the page's QR code, scrolls up to where it can still be found.
+        _write(self._stream, "\n" * (_size()[1] + 1) + _HOME + _HIDE_CURSOR)
 
-    def __exit__(self, error: object, *_: object) -> None:
-        if self.live:
-            self._ending = True
-            self._changed.set()
-            self._painter.join(5)
-        if error or not self._view or not (recap := _recap(self._view)):
-            return
-        if self.live:
-            self._draw(*recap)
-        else:
-            self._write("\n".join(["", *to_text(frame(recap[0], *RECAP_SIZE, recap[1]), 80, colour=False), ""]))
+    def on_status(self, status: ReceiverStatus) -> None:
+        messages = [text for text in status.messages if text not in status.notices]
+        _draw(self._stream, status, [*messages[-2:], *self._notes])
+        time.sleep(FRAME_S)
 
-    def show(self, view: ReceiverStatus) -> None:
-        self._view = view
-        self._changed.set()
+    def close(self) -> None:
+        _write(self._stream, _SHOW_CURSOR)
 
-    def _paint(self) -> None:
-        with suppress(OSError):  # the terminal has gone; the alarms have not
-            # What was on the screen, such as the page's QR code, scrolls up to where it can still be found.
-            self._write("\n" * (self._size()[1] + 1) + _HOME + _HIDE_CURSOR)
-            try:
-                ending = False
-                while not ending:
-                    self._changed.wait()
-                    self._changed.clear()
-                    ending = self._ending
-                    if view := self._view:
-                        messages = [text for text in view.messages if text not in view.notices]
-                        self._draw(view, [*messages[-2:], *self._notes])
-                    time.sleep(FRAME_S)
-            finally:
-                self._write(_SHOW_CURSOR)
 
-    def _size(self) -> tuple[int, int]:
-        """Less a row for the shell's prompt, and a column that clearing the rest of a row would erase."""
-        columns, rows = shutil.get_terminal_size()
-        return max(columns - 1, 20), max(rows - 1, 1)
+def show_recap(status: ReceiverStatus, stream: TextIO, *, redraw: bool) -> None:
+    """`redraw` puts it in the place of the live view."""
+    recap = _recap(status)
+    if recap and redraw:
+        _draw(stream, *recap)
+    elif recap:
+        rows = to_text(frame(recap[0], *RECAP_SIZE, recap[1]), RECAP_SIZE[0], colour=False)
+        _write(stream, "\n".join(["", *rows, ""]))
 
-    def _draw(self, view: ReceiverStatus, notes: list[str]) -> None:
-        width, height = self._size()
-        rows = to_text(frame(view, width, height, notes), width, colour=not os.environ.get("NO_COLOR"))
-        self._write(_HOME + "".join(f"{row}{_CLEAR_ROW}\n" for row in rows) + _CLEAR_BELOW)
 
-    def _write(self, text: str) -> None:
-        self._stream.write(text if has_unicode(self._stream) else to_ascii(text))
-        self._stream.flush()
+def _size() -> tuple[int, int]:
+    """Less a row for the shell's prompt, and a column that clearing the rest of a row would erase."""
+    columns, rows = shutil.get_terminal_size()
+    return max(columns - 1, 20), max(rows - 1, 1)
+
+
+def _draw(stream: TextIO, status: ReceiverStatus, notes: list[str]) -> None:
+    width, height = _size()
+    rows = to_text(frame(status, width, height, notes), width, colour=not os.environ.get("NO_COLOR"))
+    _write(stream, _HOME + "".join(f"{row}{_CLEAR_ROW}\n" for row in rows) + _CLEAR_BELOW)
+
+
+def _write(stream: TextIO, text: str) -> None:
+    stream.write(text if has_unicode(stream) else to_ascii(text))
+    stream.flush()
 
 
 def _recap(view: ReceiverStatus) -> tuple[ReceiverStatus, list[str]] | None:
     """The demo ends on a quiet night, so it goes back to the moment when its low was warned of."""
-    if view.origin != "demo":
-        return None
     warnings = [line for before, line in pairwise(view.lines) if _begins("low_soon", before, line)]
     lows = [line for before, line in pairwise(view.lines) if _begins("low", before, line)]
     for low in lows:

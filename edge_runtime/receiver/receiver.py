@@ -1,136 +1,300 @@
-"""The one way that a reading travels: store, forecast, alarms, outputs. All of it runs on one thread."""
+"""The one way that news travels: forecast, alarms, outputs, then one commit. All of it runs on one thread."""
 
+import asyncio
+import logging
+import math
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from contextlib import aclosing
+from dataclasses import replace
 
+from edge_runtime.alarms import persistence
 from edge_runtime.alarms.events import AlarmEvent
+from edge_runtime.alarms.machine import AlarmState
+from edge_runtime.alarms.tracker import AlarmTracker, Present
+from edge_runtime.control import LogEntry, MarkTreated, Request, Snooze, SoundTest, Undo, Unlearn
+from edge_runtime.forecast.alerts import measured
 from edge_runtime.forecast.line import Line
-from edge_runtime.forecast.staleness import NO_DATA_S, Silence
-from edge_runtime.receiver import treatment_log as diary
-from edge_runtime.receiver.alarming import Alarming
-from edge_runtime.receiver.feeds import Feed
-from edge_runtime.receiver.messages import Messages, plain
-from edge_runtime.receiver.recovery import Memory
-from edge_runtime.receiver.settings import Settings
+from edge_runtime.forecast.staleness import NO_DATA_S, is_stale, stale_line
+from edge_runtime.outputs.dispatcher import Dispatcher
+from edge_runtime.outputs.message_log import ANNOUNCE, MessageLog
+from edge_runtime.receiver import notices, treatment_log
+from edge_runtime.receiver.forecasts import Forecasts
+from edge_runtime.receiver.recovery import Recovery
+from edge_runtime.settings import Settings
 from edge_runtime.status import ReceiverStatus
 from edge_runtime.store.store import Store
 from edge_runtime.store.tables import LearningReset
-from firmware_bridge.events import ClockSet, Event, Notice, Retraction, SensorError, Tick
+from firmware_bridge.events import Event, Notice, Reading, Retraction, SensorChange, Tick, Treatment
+from firmware_bridge.live import two_traces
+from firmware_bridge.live.news import News, Stream
+from firmware_bridge.text import one_line
 
 FIRST_READING_S = 10  # after this long, having no reading at all is worth a line
-ORIGIN_NOTICES = {
-    "demo": "These readings are simulated: they come from no real person.",
-    "replay": "These readings are replayed from a file: they are not live.",
-}
+TEST_S = 5.0
+EVENTS_PER_TURN = 32  # a long batch lets the rest of the loop run this often
+RECORDED_STATUS_S = 0.05  # however fast a recording plays, its status is made no faster
 
-
-@dataclass(frozen=True, slots=True)
-class Outlets:
-    print_line: Callable[[Line], None]
-    send_alarm: Callable[[AlarmEvent], None]
-    messages: Messages
-    notices: Callable[[], list[str]]
+log = logging.getLogger(__name__)
 
 
 class Receiver:
-    def __init__(self, feed: Feed, memory: Memory, store: Store | None, settings: Settings, outlets: Outlets) -> None:
-        self._feed, self._memory, self._store, self._settings, self._outlets = feed, memory, store, settings, outlets
-        self._alarms = Alarming(feed, settings, store, outlets.send_alarm)
-        self._live = feed.source.origin == "live"
-        self._started = feed.steady()
+    def __init__(
+        self,
+        stream: Stream,
+        forecasts: Forecasts,
+        settings: Settings,
+        outputs: Dispatcher,
+        messages: MessageLog,
+        store: Store | None,
+        recovery: Recovery | None,
+    ) -> None:
+        self.start_notices: list[str] = []
+        self.store = store
+        self._stream = stream
+        self._forecasts = forecasts
+        self._settings = settings
+        self._outputs = outputs
+        self._messages = messages
+        self._recovery = recovery
+        self._live = stream.source.origin == "live"
+        self._started_at = stream.steady()
+        self._taking = False
         self._told_of_silence = False
+        self._test_until = math.inf
+        self._doubt_at = -math.inf  # when a low whose time is in doubt last came
+        self._treated_with = ""  # the id of the carbs that have quieted a low
+        self._shown: ReceiverStatus | None = None
+        self._alarms = AlarmTracker(settings.schedule, self._on_alarm, simulated=not self._live)
+        self._restore_alarms()
+        self._tell_source_of_treatments()
 
-    def take(self, event: Event, backfill: bool = False) -> None:
-        if isinstance(event, Notice):
-            self._outlets.messages.report(event.text)
-            return
-        if isinstance(event, ClockSet):
-            moved = f"by {event.step_s / 60:+.0f} min" if event.step_s else "into the past"
-            self._outlets.messages.report(f"The clock has moved {moved}. Readings are dated by it from now on.")
-        if isinstance(event, SensorError) and self._live and not backfill:
-            self._outlets.messages.report(f"The sensor gave no reading: {event.reason}.")
-        line = self._memory.take(event, backfill)
-        if line:
-            self._alarms.hear(line, self._memory.spacing_s)
+    async def follow(self) -> None:
+        """Until the source ends, which a live one never does."""
+        async with aclosing(self._stream.batches(lambda: self._forecasts.forecaster.spacing_s)) as batches:
+            async for news in batches:
+                await self.take(news)
+
+    async def take(self, news: News) -> None:
+        lines = []
+        self._taking = True
+        for count, (event, backfill) in enumerate(news.arrivals, 1):
+            lines.append(self._take_event(event, backfill))
+            if count % EVENTS_PER_TURN == 0:
+                await asyncio.sleep(0)
+        self._taking = False
+        if news.doubtful:
+            lines.append(self._take_doubtful(news.doubtful))
+        if self._live or not self._shown or self._shown.lag_s >= RECORDED_STATUS_S:
+            self.show()
         self._commit()
-        if line:
-            self._outlets.print_line(line)
+        # Lines come last, so that a restart never prints one twice.
+        for line in filter(None, lines):
+            self._outputs.on_line(line)
 
     def tick(self) -> None:
         """Every second."""
-        self._feed.check_clock()
-        self._alarms.tick()
-        self._commit()
-        if self._live and self._feed.settled and (line := self._line_of_silence()):
-            self._outlets.print_line(line)
+        self._stream.check_clock()
+        if time.monotonic() >= self._test_until:
+            self._alarms.set_test(False, self._present())
+        line = None
+        if not (self._taking or self._stream.is_waiting()):
+            if self._live:
+                self._alarms.on_tick(self._present(), self._stream.age_s() or 0)
+                line = self._line_of_silence()
+            else:
+                self._alarms.catch_up(self._present())
+        self.show()
+        if not self._taking:
+            self._commit()
+        if line:
+            self._outputs.on_line(line)
 
-    def view(self) -> ReceiverStatus:
-        feed, memory, now = self._feed, self._memory, self._feed.now()
-        age_s, line = feed.age_s(), memory.line
-        if line and line.glucose is not None:  # never show a forecast from a reading that is old, or may be
-            stale = Silence().tick(Tick(now, NO_DATA_S if age_s is None else age_s), memory.spacing_s)
-            line = replace(stale, simulated=line.simulated) if stale else line
-        return ReceiverStatus(
+    def handle(self, request: Request) -> str:
+        """Gives a sentence for the wearer, or raises InputError."""
+        match request:
+            case Snooze():
+                answer = self._alarms.snooze(request.alarm, request.minutes, self._present())
+            case MarkTreated() if self._alarms.on_treated(self._present()):
+                answer = "Quiet for 15 min, and then for as long as glucose rises."
+            case MarkTreated():
+                answer = "Nothing was quieted. Only a low or a warning of one can be, never an urgent low."
+            case LogEntry():
+                return self._log(request)
+            case Undo():
+                entry = treatment_log.entry_to_undo(self._stream.recent.treatments(), request.id)
+                stored = self._enter([Retraction(self._stream.now(), id=entry[0].id)])
+                return f"Took back {treatment_log.describe(entry)}.{'' if stored else f' {notices.NOT_STORED_YET}'}"
+            case SoundTest():
+                self._test_until = time.monotonic() + TEST_S
+                self._alarms.set_test(True, self._present())
+                answer = f"The test alarm sounds for {TEST_S:g} seconds."
+            case Unlearn():
+                self._enter([LearningReset(self._stream.now())])
+                return "What was learned from past forecast errors is forgotten. The readings are kept."
+        self.show()
+        self._commit()
+        return answer
+
+    def status(self) -> ReceiverStatus:
+        stream = self._stream
+        now = stream.now()
+        schedule = self._settings.schedule
+        age_s = None if self._taking else stream.age_s()  # in mid-batch, the newest line is not of the newest reading
+        spacing_s = self._forecasts.forecaster.spacing_s
+        doubtful_low = None if is_stale(stream.steady() - self._doubt_at, spacing_s) else self._alarms.doubtful_low
+        line = self._forecasts.line
+        if doubtful_low:
+            line = self._line_of_doubt(doubtful_low)
+        elif line and line.glucose is not None and (age_s is None or is_stale(age_s, spacing_s)):
+            line = replace(stale_line(now, NO_DATA_S if age_s is None else age_s), simulated=line.simulated)
+        status = ReceiverStatus(
             now=now,
             made_at=time.monotonic(),
-            origin=feed.source.origin,
-            source=feed.source.name,
-            link=replace(feed.link, detail=plain(feed.link.detail)),
-            unit=self._settings.units or "mgdl",
-            limits=self._settings.rules_at(now).limits,
-            night=self._settings.is_night(now),
+            origin=stream.source.origin,
+            source=stream.source.name,
+            link=replace(stream.link, detail=one_line(stream.link.detail)),
+            unit=self._settings.units or stream.source.unit or "mgdl",
+            limits=schedule.rules_at(now).limits,
+            night=schedule.is_night(now),
             line=line,
-            lines=tuple(memory.lines),
-            readings=tuple(memory.recent.readings()),
-            treatments=tuple(treatment for treatment in memory.recent.treatments() if treatment.kind in diary.LOGGABLE),
+            lines=tuple(self._forecasts.lines),
+            readings=tuple(stream.recent.readings()),
+            treatments=tuple(filter(treatment_log.is_loggable, stream.recent.treatments())),
             age_s=age_s,
-            alarms=self._alarms.active(),
-            notices=self._notices(),
-            messages=self._outlets.messages.latest,
+            alarms=self._alarms.active(stream.steady()),
+            notices=(),
+            messages=self._messages.latest(),
+            doubtful_low=doubtful_low,
+            spacing_s=spacing_s,
+            output_problems=tuple(map(one_line, self._outputs.problems)),
+            audible=self._outputs.audible,
+            model=self._forecasts.model.card.name if self._forecasts.model else None,
+            uptime_s=max(0.0, stream.steady() - self._started_at),
         )
+        faults = [*stream.notices(), *(self.store.problems if self.store else []), *self.start_notices]
+        return replace(status, notices=notices.standing(status, faults, has_page=bool(self._settings.web)))
 
-    def snooze(self, alarm: str | None = None, minutes: float | None = None) -> str:
-        return self._alarms.snooze(alarm, minutes)
+    def show(self) -> None:
+        status = self.status()
+        for change in notices.changes(self._shown, status):
+            log.log(ANNOUNCE, change)
+        self._shown = status
+        self._outputs.on_status(status)
 
-    def test(self) -> str:
-        return self._alarms.test()
-
-    def log(self, carbs_g: float | None = None, bolus_u: float | None = None, minutes_ago: float = 0) -> str:
-        entry = diary.new_entry(self._memory.recent.treatments(), self._feed.now(), carbs_g, bolus_u, minutes_ago)
-        for treatment in entry:
-            self.take(treatment)
-        return f"Logged {diary.describe(entry)}."
-
-    def undo(self, id: str | None = None) -> str:
-        entry = diary.entry_to_undo(self._memory.recent.treatments(), id)
-        self.take(Retraction(self._feed.now(), id=entry[0].id))
-        return f"Took back {diary.describe(entry)}."
-
-    def unlearn(self) -> str:
-        self.take(LearningReset(self._feed.now()))
-        return "What was learned from past forecast errors is forgotten. The readings are kept."
-
-    def _line_of_silence(self) -> Line | None:
-        now, age_s, running_s = self._feed.now(), self._feed.age_s(), self._feed.steady() - self._started
-        line = self._memory.forecast(Tick(now, running_s if age_s is None else age_s))
-        if age_s is None and not self._told_of_silence and (self._memory.line or running_s >= FIRST_READING_S):
-            self._told_of_silence = True
-            if not (line or (self._memory.line and self._memory.line.status == "sensor_error")):
-                line = self._memory.line = Line(now, None, "stale")
+    def _take_event(self, event: Event, backfill: bool = False) -> Line | None:
+        if message := notices.message_of(event, current=self._live and not backfill):
+            log.warning(message)
+        if isinstance(event, Notice):
+            return None
+        if not self._live:
+            self._alarms.catch_up(self._present())
+        line = self._forecasts.feed(event, backfill, is_newest=event.instant == self._stream.recent.newest)
+        has_reading = line is not None and line.glucose is not None
+        if line and has_reading and isinstance(event, Reading) and not backfill:
+            self._alarm_on(line, event)
+        self._follow_treatment(event)
+        if self.store and self._recovery:
+            self.store.add(event, backfill)
+            if isinstance(event, SensorChange):
+                self.store.set_fact("sensors", "\n".join(self._stream.recent.sensors))
+            if has_reading:
+                self._recovery.after_reading(event.instant)
         return line
 
-    def _notices(self) -> tuple[str, ...]:
-        origin, lines = self._feed.source.origin, self._memory.lines
-        notices = [ORIGIN_NOTICES[origin]] if origin in ORIGIN_NOTICES else []
-        if lines and lines[-1].status == "no_model":
-            notices.append("The model is not working, so there are no forecasts. Measured lows still alarm.")
-        if lines and lines[-1].status == "stuck":
-            notices.append("The sensor may be stuck: it has hardly moved for an hour. Check with a finger stick.")
-        notices += self._feed.check_clock()
-        notices += self._store.problems if self._store else []
-        return tuple(map(plain, notices + self._outlets.notices()))
+    def _alarm_on(self, line: Line, reading: Reading) -> None:
+        recent = self._stream.recent.readings(since=reading.instant - two_traces.LOOK_BACK_S)
+        rivals = two_traces.rivals_of_newest([each for each in recent if each.instant <= reading.instant])
+        spacing_s = self._forecasts.forecaster.spacing_s
+        self._alarms.on_line(line, reading, self._present(), spacing_s, self._stream.age_s() or 0, rivals)
+        self._save_alarms(changed=False)
+
+    def _take_doubtful(self, readings: list[Reading]) -> Line | None:
+        is_low = self._alarms.on_doubtful(readings, self._present(), self._forecasts.forecaster.spacing_s)
+        self._save_alarms(changed=False)
+        if not (is_low and self._alarms.doubtful_low):
+            return None
+        self._doubt_at = self._stream.steady()
+        return self._line_of_doubt(self._alarms.doubtful_low)
+
+    def _follow_treatment(self, event: Event) -> None:
+        """Carbs quiet a low, wherever they were logged."""
+        if isinstance(event, Treatment) and event.kind == "carbs" and event.amount > 0:
+            ago_s = max(0.0, Event(self._stream.now(), clock_shift_s=event.clock_shift_s).instant - event.instant)
+            if self._alarms.on_treated(self._present(), ago_s):
+                self._treated_with = event.id
+        elif isinstance(event, Retraction) and event.id == self._treated_with:
+            self._alarms.on_untreated(self._present())
+
+    def _on_alarm(self, event: AlarmEvent) -> None:
+        self._outputs.on_alarm(event)
+        if self._live and event.action != "repeated":
+            doubt = " The reading's time is in doubt." if event.time_in_doubt and event.level else ""
+            log.log(ANNOUNCE, "Alarm %s: %s.%s", event.action, event.alarm, doubt)
+        if self.store:
+            self.store.add_alarm(event)
+            self._save_alarms(changed=event.action != "repeated")
+
+    def _log(self, request: LogEntry) -> str:
+        known = self._stream.recent.treatments()
+        entry = treatment_log.already_logged(known, request.key)
+        new = [] if entry else treatment_log.new_entry(known, self._stream.now(), request)
+        described = treatment_log.describe(entry or new)
+        if self._enter(new):
+            return f"Logged {described}."
+        return f"Forecasts now allow for {described}. {notices.NOT_STORED_YET}"
+
+    def _enter(self, events: Sequence[Event]) -> bool:
+        """For the wearer's own events. False if the store has refused them so far."""
+        for event in events:
+            self._stream.recent.remember(event)
+            self._take_event(event)
+        self.show()
+        self._commit()
+        return self.store is None or self.store.is_up_to_date
+
+    def _line_of_silence(self) -> Line | None:
+        now = self._stream.now()
+        age_s = self._stream.age_s()
+        running_s = self._stream.steady() - self._started_at
+        line = self._forecasts.feed(Tick(now, running_s if age_s is None else age_s))
+        newest = self._forecasts.line
+        if age_s is None and not self._told_of_silence and (newest or running_s >= FIRST_READING_S):
+            self._told_of_silence = True
+            if not (line or (newest and newest.status == "sensor_error")):
+                return self._forecasts.add(Line(now, None, "stale"))
+        return line
+
+    def _line_of_doubt(self, low: Reading) -> Line:
+        now = self._stream.now()
+        limits = self._settings.schedule.rules_at(now).limits
+        return Line(now, None, "time_in_doubt", alerts=measured(low.glucose_mgdl, low.limit, limits))
+
+    def _present(self) -> Present:
+        return Present(self._stream.now(), self._stream.steady())
+
+    def _timestamp(self) -> persistence.Timestamp:
+        wall = self._stream.now().timestamp() if self._live else 0
+        return persistence.Timestamp(self._stream.boot, self._stream.steady(), wall)
+
+    def _restore_alarms(self) -> None:
+        text = self.store.alarm_state() if self.store else None
+        saved = persistence.load(text, self._timestamp()) if text else None
+        no_data_s = self._settings.schedule.rules_at(self._stream.now()).no_data_s if self._live else math.inf
+        self._alarms.resume(saved or AlarmState(self._stream.steady() + no_data_s), self._stream.recent.newest)
+        self._save_alarms(changed=False)  # so that a receiver which keeps restarting still counts its silence
+
+    def _save_alarms(self, *, changed: bool) -> None:
+        if self.store:
+            self.store.set_alarm_state(persistence.save(self._alarms.state, self._timestamp()), changed=changed)
+
+    def _tell_source_of_treatments(self) -> None:
+        known = self._stream.recent.treatments()
+        self._stream.source.set_known_treatments(each for each in known if not each.was_logged_here)
 
     def _commit(self) -> None:
-        if self._store:
-            self._store.commit()
+        if self.store and self._recovery:
+            self.store.commit()
+            if self.store.became_readable and self._live and not self._taking:
+                self._recovery.restore()
+                self._tell_source_of_treatments()

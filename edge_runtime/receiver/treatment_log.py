@@ -1,50 +1,59 @@
 """Carbs and insulin that the wearer logs here, as treatments. No I/O."""
 
 import os
+import re
 from datetime import datetime, timedelta
 
+from edge_runtime.control import LogEntry
 from firmware_bridge.errors import InputError
-from firmware_bridge.events import Treatment, TreatmentKind
+from firmware_bridge.events import LOGGED_ID, MAX_TYPED_AMOUNT, Treatment, TreatmentKind
 
-LOGGABLE: dict[TreatmentKind, tuple[str, float]] = {"carbs": ("g of carbs", 300), "bolus": ("units of insulin", 60)}
-OLDEST_MIN = 720
-_ID = "logged:"  # then the entry's number, which its time does not give: one can be logged for an hour ago
-
-
-def is_logged(treatment: Treatment) -> bool:
-    """As against those from a source, which cannot be undone here."""
-    return treatment.id.startswith(_ID)
+AMOUNT_WORDS: dict[TreatmentKind, str] = {"carbs": "g of carbs", "bolus": "units of insulin"}
+MAX_MINUTES_AGO = 720
+KEY = re.compile(r"[\w-]{1,64}", re.ASCII)
 
 
-def new_entry(
-    known: list[Treatment], now: datetime, carbs_g: float | None, bolus_u: float | None, minutes_ago: float
-) -> list[Treatment]:
-    amounts = {kind: amount for kind, amount in zip(LOGGABLE, (carbs_g, bolus_u), strict=True) if amount}
+def is_loggable(treatment: Treatment) -> bool:
+    return treatment.kind in AMOUNT_WORDS
+
+
+def already_logged(known: list[Treatment], key: str | None) -> list[Treatment]:
+    return [treatment for treatment in known if treatment.was_logged_here and treatment.id.endswith(f":{key}")]
+
+
+def new_entry(known: list[Treatment], now: datetime, request: LogEntry) -> list[Treatment]:
+    given: dict[TreatmentKind, float | None] = {"carbs": request.carbs_g, "bolus": request.bolus_u}
+    amounts = {kind: amount for kind, amount in given.items() if amount}
     if not amounts:
         raise InputError("there is nothing to log. Give carbs, insulin or both.")
     for kind, amount in amounts.items():
-        words, most = LOGGABLE[kind]
-        if not 0 < amount <= most:
-            raise InputError(f"cannot log {amount:g} {words}. Give more than 0, and at most {most}.")
-    if not 0 <= minutes_ago <= OLDEST_MIN:
-        raise InputError(f"the time must be from 0 to {OLDEST_MIN} minutes ago.")
-    at = (now - timedelta(minutes=minutes_ago)).replace(microsecond=0)
-    id = f"{_ID}{1 + max(map(_number, filter(is_logged, known)), default=0)}:{os.urandom(6).hex()}"
-    return [Treatment(at, kind, float(amount), id=id) for kind, amount in amounts.items()]
+        if not 0 < amount <= MAX_TYPED_AMOUNT[kind]:
+            allowed = f"Give more than 0, and at most {MAX_TYPED_AMOUNT[kind]:g}."
+            raise InputError(f"cannot log {amount:g} {AMOUNT_WORDS[kind]}. {allowed}")
+    if not 0 <= request.minutes_ago <= MAX_MINUTES_AGO:
+        raise InputError(f"the time must be from 0 to {MAX_MINUTES_AGO} minutes ago.")
+    key = request.key or os.urandom(6).hex()
+    if not KEY.fullmatch(key):
+        raise InputError("an entry's key is up to 64 letters and digits.")
+    at = (now - timedelta(minutes=request.minutes_ago)).replace(microsecond=0)
+    # Entries are numbered, because their times do not give their order: one can be logged for an hour ago.
+    number = 1 + max((_number(treatment) for treatment in known if treatment.was_logged_here), default=0)
+    return [Treatment(at, kind, float(amount), id=f"{LOGGED_ID}{number}:{key}") for kind, amount in amounts.items()]
 
 
-def entry_to_undo(known: list[Treatment], id: str | None) -> list[Treatment]:
+def entry_to_undo(known: list[Treatment], entry_id: str | None) -> list[Treatment]:
     """Without an id, the last one made."""
-    logged = list(filter(is_logged, known))
-    if id is None and logged:
-        id = max(logged, key=_number).id
-    if not (entry := [treatment for treatment in logged if treatment.id == id]):
+    logged = [treatment for treatment in known if treatment.was_logged_here]
+    if entry_id is None and logged:
+        entry_id = max(logged, key=_number).id
+    entry = [treatment for treatment in logged if treatment.id == entry_id]
+    if not entry:
         raise InputError("there is nothing to undo: only what was logged here in the last day can be.")
     return entry
 
 
 def describe(entry: list[Treatment]) -> str:
-    amounts = " and ".join(f"{treatment.amount:g} {LOGGABLE[treatment.kind][0]}" for treatment in entry)
+    amounts = " and ".join(f"{treatment.amount:g} {AMOUNT_WORDS[treatment.kind]}" for treatment in entry)
     return f"{amounts} at {entry[0].time:%H:%M}"
 
 

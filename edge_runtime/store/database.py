@@ -8,17 +8,17 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from edge_runtime.store.tables import APPLICATION_ID, SCHEMA, VERSION, from_row
+from edge_runtime.store.tables import APPLICATION_ID, SCHEMA, VERSION, Statement, from_row
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Event, Reading
+from firmware_bridge.live.recent_events import REMEMBERED_S, RecentEvents
 
 FILE_NAME = "edgepred.db"
+LOCK_WAIT_S = 0.25  # alarms wait this long too
 FAULTS = (sqlite3.Error, OSError)
 
-Statement = tuple[str, Sequence[Any]]
 
-
-class Entry(NamedTuple):
+class StoredEvent(NamedTuple):
     seq: int
     event: Event
     backfill: bool
@@ -40,7 +40,9 @@ class Database:
         # Reading a write-ahead log needs a side file, which a read-only folder has no room for.
         frozen = not os.access(path.parent, os.W_OK) and not Path(f"{path}-wal").exists()
         mode = "mode=rw" if writable else "immutable=1" if frozen else "mode=ro"
-        self._sql = sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True, timeout=1, isolation_level=None)
+        self._sql = sqlite3.connect(
+            f"{path.absolute().as_uri()}?{mode}", uri=True, timeout=LOCK_WAIT_S, isolation_level=None
+        )
         try:
             self._prepare(path, writable, durable)
         except BaseException:
@@ -48,7 +50,8 @@ class Database:
             raise
 
     def _prepare(self, path: Path, writable: bool, durable: bool) -> None:
-        application, version = self._one("PRAGMA application_id"), self._one("PRAGMA user_version")
+        application = self._one("PRAGMA application_id")
+        version = self._one("PRAGMA user_version")
         if not self._one("SELECT count(*) FROM sqlite_master"):
             if not writable:
                 self.close()
@@ -84,9 +87,18 @@ class Database:
         query = f"SELECT seq FROM events WHERE kind = 'reading' AND instant < {last} - ? ORDER BY seq DESC LIMIT 1"
         return self._one(query, span_s) or 0
 
-    def entries_after(self, seq: int) -> list[Entry]:
+    def entries_after(self, seq: int) -> list[StoredEvent]:
         rows = self._sql.execute("SELECT seq, backfill, kind, time, fields FROM events WHERE seq > ?", (seq,))
-        return [Entry(seq, _event(row), bool(backfill)) for seq, backfill, *row in rows]
+        return [StoredEvent(seq, _event(row), bool(backfill)) for seq, backfill, *row in rows]
+
+    def recent_events(self, recent: RecentEvents | None = None) -> RecentEvents:
+        """Adds the last day's events to `recent`."""
+        recent = recent or RecentEvents()
+        recent.sensors = (self.fact("sensors") or "").splitlines()
+        # Twice the span, because a reading that came late can be a day older than its neighbours in the log.
+        for entry in self.entries_after(self.seq_before(2 * REMEMBERED_S)):
+            recent.remember(entry.event)
+        return recent
 
     def oldest_snapshot(self) -> tuple[int, bytes] | None:
         row: tuple[int, bytes] | None = self._sql.execute("SELECT * FROM snapshots ORDER BY after_seq").fetchone()
@@ -120,5 +132,5 @@ class Database:
 def _event(row: Sequence[str]) -> Event:
     try:
         return from_row(*row)
-    except (KeyError, TypeError, ValueError):
-        raise sqlite3.DatabaseError("a stored event is unreadable") from None
+    except (KeyError, TypeError, ValueError) as error:
+        raise sqlite3.DatabaseError("a stored event is unreadable") from error

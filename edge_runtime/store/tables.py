@@ -8,6 +8,8 @@ from typing import Any
 from firmware_bridge import events
 from firmware_bridge.events import Event
 
+Statement = tuple[str, tuple[Any, ...]]
+
 VERSION = 1
 APPLICATION_ID = 0x45505244  # "EPRD"
 
@@ -35,7 +37,7 @@ class LearningReset(Event):
     """The wearer asked that what was learnt so far be forgotten."""
 
 
-KINDS: dict[str, type[Event]] = {
+EVENT_TYPES: dict[str, type[Event]] = {
     "reading": events.Reading,
     "treatment": events.Treatment,
     "retraction": events.Retraction,
@@ -45,16 +47,17 @@ KINDS: dict[str, type[Event]] = {
     "clock_set": events.ClockSet,
     "learning_reset": LearningReset,
 }
-_NAMES = {kind: name for name, kind in KINDS.items()}
+_NAMES = {kind: name for name, kind in EVENT_TYPES.items()}
 
 
-def to_row(event: Event) -> tuple[str, str, str]:
+def insert_event(event: Event, backfill: bool) -> Statement:
     fields: dict[str, Any] = {}
     for name, field in event.__dataclass_fields__.items():
         if name != "time" and getattr(event, name) != field.default:
             fields[name] = getattr(event, name)
-    return _NAMES[type(event)], event.time.isoformat(), json.dumps(fields, separators=(",", ":"))
+    row = (_NAMES[type(event)], event.time.isoformat(), json.dumps(fields, separators=(",", ":")))
+    return "INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)", (event.instant, backfill, *row)
 
 
 def from_row(kind: str, time: str, fields: str) -> Event:
-    return KINDS[kind](datetime.fromisoformat(time), **json.loads(fields))
+    return EVENT_TYPES[kind](datetime.fromisoformat(time), **json.loads(fields))

@@ -6,11 +6,10 @@ from datetime import datetime
 from pathlib import Path
 
 from edge_runtime.atomic_write import write_whole
-from edge_runtime.receiver.settings import Settings, load_settings
+from edge_runtime.settings import Settings, load_settings
 from edge_runtime.web.address import Address
 from firmware_bridge.errors import InputError
 from firmware_bridge.network.secret import read_secret
-from firmware_bridge.registry import open_source
 from firmware_bridge.source import Source
 
 DROPPED_SETTINGS, DROPPED_SECRET, RESULT = "edgepred.toml", "edgepred-secret.txt", "edgepred-result.txt"
@@ -59,7 +58,7 @@ def try_out(settings: Settings, path: Path) -> Source | None:
     try:
         if settings.web:
             Address.parse(settings.web)
-        return open_source(settings.source, secret_file=settings.secret_file) if settings.source else None
+        return settings.open_source() if settings.source else None
     except (InputError, OSError) as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -1,5 +1,6 @@
 """Checks of the machine under a receiver. Each changes nothing, and says what to do about what it finds."""
 
+import logging
 import os
 import shutil
 import subprocess
@@ -7,11 +8,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from edge_runtime.model.installed import installed, tested
 from edge_runtime.model.load import SHIPPED_MODEL
-from edge_runtime.receiver.settings import Settings
+from edge_runtime.receiver.control_client import ask
+from edge_runtime.settings import Settings
 from firmware_bridge.errors import InputError, LinkError
 
 Result = Literal["ok", "skipped", "warning", "failed"]
@@ -20,6 +22,8 @@ FEWEST_FREE_MB, COMFORTABLE_FREE_MB = 50, 500
 UNDERVOLTAGE_NOW, UNDERVOLTAGE_SINCE_BOOT = 1 << 0, 1 << 16  # bits of the firmware's get_throttled
 HWMON = Path("/sys/class/hwmon")
 ASK_TIMEOUT_S = 10
+
+log = logging.getLogger(__name__)
 
 
 class Finding(NamedTuple):
@@ -133,11 +137,18 @@ def power(_setup: Setup) -> Finding:
 
 
 def alarms(setup: Setup) -> Finding:
-    outputs = setup.settings.outputs
-    if outputs.command and not shutil.which(outputs.command[0]):
-        return Finding("failed", f"the command {outputs.command[0]!r} is not there", "Give its full path.")
-    if outputs.buzzer_pin is not None or outputs.command:
-        return Finding("ok", "a buzzer or a command is set; hear it with `edgepred alarm test`")
+    for output in setup.settings.outputs:
+        try:
+            output.check()
+        except (InputError, LinkError, OSError) as error:
+            return Finding(
+                "failed", f"the {output.name} cannot work: {error}", "Mend it, or take it out of the settings."
+            )
+    # Some faults show only in the service's own sandbox, or when an alarm is sent.
+    if problems := _running_status(setup).get("output_problems"):
+        return Finding("failed", f"the running receiver says: {' '.join(problems)}", "Then try `edgepred alarm test`.")
+    if names := [output.name for output in setup.settings.outputs if output.audible]:
+        return Finding("ok", f"{', '.join(names)}; hear it with `edgepred alarm test`")
     detail = "only an open page can sound" if setup.settings.web else "nothing is set that can sound"
     return Finding("warning", detail, "Set buzzer_pin or command under [outputs] in the settings.")
 
@@ -151,6 +162,16 @@ def examine(setup: Setup) -> Iterator[tuple[str, Finding]]:
             yield check.__name__, check(setup)
         except (OSError, ValueError, ImportError) as error:  # one check that cannot run must not hide the others
             yield check.__name__, Finding("warning", f"could not be checked: {error}")
+
+
+def _running_status(setup: Setup) -> dict[str, Any]:
+    """Empty if no receiver answers."""
+    try:
+        status: dict[str, Any] = ask(setup.state, "status") if setup.state else {}
+    except InputError as error:
+        log.debug("no status: %s", error)
+        return {}
+    return status
 
 
 def _ask(*command: str) -> str:

@@ -7,7 +7,6 @@ from typing import Any
 from edge_runtime.display.chart_data import Spread, future, hindsight, past
 from edge_runtime.display.summary import PAST_MIN, alarm_words, duration, glance, minutes_from_now
 from edge_runtime.display.wording import headline_minutes
-from edge_runtime.receiver.treatment_log import is_logged
 from edge_runtime.status import ReceiverStatus
 from firmware_bridge.events import Treatment
 from firmware_bridge.units import UNIT_LABELS, Unit, show_glucose
@@ -39,7 +38,7 @@ def page_state(view: ReceiverStatus, unit: Unit) -> dict[str, Any]:
             {
                 "clock": f"{each.time.astimezone(view.now.tzinfo) if each.time.tzinfo else each.time:%H:%M}",
                 "text": f"{_amount(each)} {'carbs' if each.kind == 'carbs' else 'insulin'}",
-                "id": each.id if is_logged(each) else None,
+                "id": each.id if each.was_logged_here else None,
             }
             for each in reversed(treatments[-MOST_ENTRIES:])
         ],

@@ -6,13 +6,13 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from aiohttp import web
 
-from edge_runtime.status import Control, ReceiverStatus
+from edge_runtime.control import REQUESTS, Control
+from edge_runtime.status import ReceiverStatus
 from edge_runtime.web import nightscout_api as followers
 from edge_runtime.web.access import HEADERS, Guard
 from edge_runtime.web.page_data import page_state
@@ -105,7 +105,7 @@ class Routes:
             raise web.HTTPRequestEntityTooLarge(MAX_BODY_BYTES, request.content_length)
         arguments = _arguments(await request.read(), _CHANGES[name])
         async with self._changing:
-            return web.Response(text=await asyncio.to_thread(partial(getattr(self._control, name), **arguments)))
+            return web.Response(text=await asyncio.to_thread(self._control, REQUESTS[name](**arguments)))
 
 
 def _but_type(refusal: web.HTTPException) -> dict[str, str]:

@@ -1,17 +1,21 @@
 """The web server, on a thread of its own so that no request stands between a reading and its alarm."""
 
 import asyncio
+import io
 import logging
+import socket
 import sys
 import threading
 from contextlib import suppress
 from pathlib import Path
-from typing import Self
+from typing import TextIO
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from edge_runtime.status import Control, ReceiverStatus
+from edge_runtime.outputs.base import Output, OutputContext
+from edge_runtime.outputs.message_log import ANNOUNCE
+from edge_runtime.status import ReceiverStatus
 from edge_runtime.web.access import Guard
 from edge_runtime.web.address import Address, is_loopback
 from edge_runtime.web.listener import accept_forever
@@ -24,32 +28,51 @@ _log = logging.getLogger(__name__)
 _log.addFilter(lambda record: not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | OSError)))
 
 
-class WebPage:
-    def __init__(self, address: str, state: Path | None, control: Control) -> None:
-        self._listener = Address.parse(address).listen()
+class WebPage(Output):
+    name = "page"
+
+    def __init__(self, address: str, state: Path | None) -> None:
+        self.url = ""
+        self._address = address
+        self._state = state
+        self._listener: socket.socket | None = None
+        self._tokens: Tokens | None = None
+        self._thread: threading.Thread | None = None
+
+    def listen(self) -> str:
+        """Takes the port, and says where to find the page. Called before `open`, it refuses a bad address at once."""
+        self._listener = Address.parse(self._address).listen()
         bound = Address(*self._listener.getsockname()[:2])
         self.url = bound.urls()[0]
-        tokens = None if is_loopback(bound.host) else _tokens(bound, state)
-        if tokens is None:
-            print_links(bound, None, sys.stderr)
-        self._routes = Routes(Guard(tokens), control)
+        greeting = io.StringIO()
+        if is_loopback(bound.host):
+            print_links(bound, None, greeting)
+        else:
+            self._tokens = _tokens(bound, self._state, greeting)
+        return greeting.getvalue()
+
+    def open(self, context: OutputContext) -> None:
+        if self._listener is None:
+            _log.log(ANNOUNCE, self.listen())
+        self._routes = Routes(Guard(self._tokens), context.control)
         self._loop = asyncio.new_event_loop()
         self._stop = asyncio.Event()
         self._thread = threading.Thread(target=self._run, name="web", daemon=True)
-
-    def __enter__(self) -> Self:
         self._thread.start()
-        return self
 
-    def __exit__(self, *_: object) -> None:
-        self._loop.call_soon_threadsafe(self._stop.set)
-        self._thread.join(2)
+    def on_status(self, status: ReceiverStatus) -> None:
+        self._routes.view = status
 
-    def show(self, view: ReceiverStatus) -> None:
-        self._routes.view = view
+    def close(self) -> None:
+        if self._thread:
+            self._loop.call_soon_threadsafe(self._stop.set)
+            self._thread.join(2)
+        if self._listener:
+            self._listener.close()
+        self._thread = self._listener = None
 
     def _run(self) -> None:
-        with self._listener, asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
             runner.run(self._serve())
 
     async def _serve(self) -> None:
@@ -61,6 +84,7 @@ class WebPage:
             auto_decompress=False,
             lingering_time=1,
         )
+        assert self._listener is not None
         accepting = asyncio.create_task(accept_forever(self._listener, server))
         await self._stop.wait()
         accepting.cancel()
@@ -68,19 +92,19 @@ class WebPage:
             await accepting
 
 
-def _tokens(address: Address, state: Path | None) -> Tokens:
+def _tokens(address: Address, state: Path | None, greeting: TextIO) -> Tokens:
     """A lasting token is shown on a terminal only, never to a log. One for this run alone has no other way out."""
     if state is not None:
         try:
             tokens = stored_tokens(state)
         except (InputError, OSError) as error:  # a full or damaged disk must not stop the alarms
-            print(f"The page's old link does not work in this run: {error}", file=sys.stderr)
+            print(f"The page's old link does not work in this run: {error}", file=greeting)
         else:
             if sys.stderr.isatty():
-                print_links(address, tokens, sys.stderr)
+                print_links(address, tokens, greeting)
             else:
-                print(f"For the page's link, run: edgepred page --state {state} --web {address}", file=sys.stderr)
+                print(f"For the page's link, run: edgepred page --state {state} --web {address}", file=greeting)
             return tokens
     tokens = Tokens()
-    print_links(address, tokens, sys.stderr)
+    print_links(address, tokens, greeting)
     return tokens

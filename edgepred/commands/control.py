@@ -79,6 +79,18 @@ def snooze(alarm: str | None, minutes: float | None, state: Path) -> None:
 
 
 @click.command()
+@state_option
+def treated(state: Path) -> None:
+    """Quieten a low, or the warning of one, for 15 minutes and then while glucose rises. Never an urgent low.
+
+    \b
+    Example:
+      edgepred treated --state ~/edgepred-state
+    """
+    click.echo(ask(state, "treated"))
+
+
+@click.command()
 @click.option("--carbs", type=float, metavar="GRAMS", help="Carbohydrate eaten.")
 @click.option("--bolus", type=float, metavar="UNITS", help="Rapid insulin taken.")
 @click.option("--minutes-ago", type=float, default=0, help="If it was not just now.")

@@ -29,7 +29,7 @@ def doctor(state: Path | None, settings_path: Path | None, model_path: Path | No
     Example:
       edgepred doctor --state ~/glucose
     """
-    from edge_runtime.receiver.settings import find_settings
+    from edge_runtime.settings import find_settings
     from edge_runtime.system.doctor import Setup, examine
 
     findings = {}

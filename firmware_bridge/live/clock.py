@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from pathlib import Path
 
 JUMP_S = 180.0  # less than this is drift: two datings of one record can differ so much
+FUTURE_S = 300  # two clocks that are both set may still differ by this much
 
 
 class Clock:
@@ -32,10 +33,13 @@ class Clock:
         local = datetime.fromtimestamp(self.wall() + self.correction_s, UTC).astimezone(self._zone)
         return local.replace(tzinfo=timezone(local.utcoffset() or timedelta()), fold=0)
 
-    def jump(self) -> float:
-        """How far `now` has moved since the last call because the wall clock was set; 0 for drift."""
-        before, self._offset_s = self._offset_s, self.wall() - self.steady()
-        if abs(self._offset_s - before) < JUMP_S:
-            return 0.0
-        step_s, self.correction_s = self._offset_s - before - self.correction_s, 0.0
+    def jump(self) -> float | None:
+        """How far `now` has moved since the last call because the wall clock was set. None if it only drifted."""
+        offset_s = self.wall() - self.steady()
+        set_by_s = offset_s - self._offset_s
+        self._offset_s = offset_s
+        if abs(set_by_s) < JUMP_S:
+            return None
+        step_s = set_by_s - self.correction_s
+        self.correction_s = 0.0
         return step_s

@@ -1,6 +1,7 @@
 """Keeps any live source connected: deadlines, back-off and asking again for what was missed."""
 
 import asyncio
+import logging
 import time
 from collections.abc import AsyncGenerator, Callable
 from contextlib import aclosing
@@ -11,6 +12,8 @@ from firmware_bridge.errors import InputError, LinkError
 from firmware_bridge.events import Event
 from firmware_bridge.source import Now, Source
 
+log = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True, slots=True)
 class Link:
@@ -19,7 +22,7 @@ class Link:
 
 
 @dataclass(frozen=True, slots=True)
-class Patience:
+class RetryPolicy:
     """All in seconds."""
 
     batch: float = 120  # a source speaks at least once a minute, so a longer wait is a hung call
@@ -46,10 +49,13 @@ class Supervisor:
         since: Callable[[], float],
         now: Now,
         on_link: Callable[[Link], None],
-        patience: Patience | None = None,
+        retries: RetryPolicy,
     ) -> None:
-        self._source, self._since, self._now, self._on_link = source, since, now, on_link
-        self._patience = patience or Patience()
+        self._source = source
+        self._since = since
+        self._now = now
+        self._on_link = on_link
+        self._retries = retries
         self._inbox: Inbox = asyncio.Queue(maxsize=1)
 
     def reconnect(self) -> None:
@@ -60,20 +66,22 @@ class Supervisor:
 
     async def batches(self) -> AsyncGenerator[Batch, None]:
         """Never ends, and raises nothing that the source does."""
-        pause, last_worked = self._patience.first_retry, time.monotonic()
+        pause = self._retries.first_retry
+        last_worked = time.monotonic()
         while True:
             try:
                 async with aclosing(self._connect()) as connection:
                     async for batch in connection:
-                        pause, last_worked = self._patience.first_retry, time.monotonic()
+                        pause = self._retries.first_retry
+                        last_worked = time.monotonic()
                         if batch.catching_up:
                             self._on_link(Link("connected"))
                         yield batch
             except LinkError as error:
                 self._on_link(Link("retrying", str(error)))
-                slow = error.needs_user or time.monotonic() - last_worked > self._patience.short_drop
-                await asyncio.sleep(max(self._patience.slow_retry if slow else pause, error.retry_after_s))
-                pause = min(2 * pause, self._patience.quick_retry)
+                slow = error.needs_user or time.monotonic() - last_worked > self._retries.short_drop
+                await asyncio.sleep(max(self._retries.slow_retry if slow else pause, error.retry_after_s))
+                pause = min(2 * pause, self._retries.quick_retry)
 
     async def _connect(self) -> AsyncGenerator[Batch, None]:
         # The source runs in a task of its own, so that a call which never returns can be left behind.
@@ -81,7 +89,7 @@ class Supervisor:
         connection = asyncio.create_task(self._pump(self._inbox))
         try:
             while True:
-                async with asyncio.timeout(self._patience.batch):
+                async with asyncio.timeout(self._retries.batch):
                     item = await self._inbox.get()
                 if item is None:
                     return
@@ -92,7 +100,7 @@ class Supervisor:
             raise LinkError(f"{self._source.name} has stopped answering.") from None
         finally:
             connection.cancel()
-            await asyncio.wait([connection], timeout=self._patience.clean_up)
+            await asyncio.wait([connection], timeout=self._retries.clean_up)
             connection.cancel()
 
     async def _pump(self, inbox: Inbox) -> None:
@@ -104,10 +112,13 @@ class Supervisor:
                     await inbox.put(Batch(events, catching_up))
                     catching_up = False
         except LinkError as error:
+            log.debug("the link failed: %s", error)
             failure = error
         except InputError as error:
             failure = LinkError(str(error), needs_user=True)
         except (Exception, asyncio.CancelledError) as error:  # whatever a driver throws, the alarms must go on
+            log.debug("the link ended", exc_info=not isinstance(error, asyncio.CancelledError))
             failure = LinkError(f"{self._source.name} failed: {type(error).__name__}: {error}")
-        if not ((task := asyncio.current_task()) and task.cancelling()):  # else nobody is listening any more
+        task = asyncio.current_task()
+        if not (task and task.cancelling()):  # else nobody is listening any more
             await inbox.put(failure)

@@ -9,10 +9,12 @@ from gpiozero import Device
 from gpiozero.pins.mock import MockFactory, MockPWMPin
 
 from edge_runtime.alarms.events import LOUDEST, ActiveAlarm, AlarmEvent
-from edge_runtime.outputs import command, gpio
-from edge_runtime.outputs import dispatcher as fanout
-from edge_runtime.outputs.base import Output, Wiring
-from edge_runtime.outputs.dispatcher import Outputs
+from edge_runtime.control import Snooze
+from edge_runtime.outputs import alarm_queue, command, dispatcher, gpio
+from edge_runtime.outputs.base import Output, OutputContext
+from edge_runtime.outputs.command import AlarmCommand
+from edge_runtime.outputs.dispatcher import Dispatcher
+from edge_runtime.outputs.gpio import Buzzer, Led, SnoozeButton
 from tests.outputs.views import NOW, until, view_of
 
 BUZZER, LED, BUTTON = 18, 23, 24
@@ -31,7 +33,11 @@ def pin(monkeypatch):
 
 
 def python(code, *words):
-    return Wiring(command=(sys.executable, "-c", code, *map(str, words)))
+    return AlarmCommand(command=(sys.executable, "-c", code, *map(str, words)))
+
+
+def running(*outputs, control=None):
+    return Dispatcher(outputs, OutputContext(control or Mock()))
 
 
 def pulses(pin):
@@ -41,12 +47,12 @@ def pulses(pin):
 @pytest.mark.parametrize(("passive", "drive"), [(False, 1), (True, 0.5)])
 def test_the_buzzer_beeps_until_snoozed_and_the_led_goes_on_winking(pin, passive, drive):
     buzzer, led = pin(BUZZER), pin(LED)
-    with Outputs(Wiring(BUZZER, LED, passive_buzzer=passive), Mock(), print) as outputs:
-        outputs.show(SOUNDING)
+    with running(Buzzer(buzzer_pin=BUZZER, passive_buzzer=passive), Led(led_pin=LED)) as outputs:
+        outputs.on_status(SOUNDING)
         until(lambda: pulses(buzzer) >= 2 and pulses(led) >= 2)
         assert outputs.audible
         assert max(change.state for change in buzzer.states) == drive
-        outputs.show(SNOOZED)
+        outputs.on_status(SNOOZED)
         flashes = pulses(led)
         until(lambda: pulses(led) > flashes and not buzzer.state)
         beeps, flashes = pulses(buzzer), pulses(led)
@@ -55,8 +61,8 @@ def test_the_buzzer_beeps_until_snoozed_and_the_led_goes_on_winking(pin, passive
 
 
 def test_stopping_the_receiver_in_mid_beep_leaves_the_buzzer_off(pin):
-    with Outputs(Wiring(BUZZER), Mock(), print) as outputs:
-        outputs.show(SOUNDING)
+    with running(Buzzer(buzzer_pin=BUZZER)) as outputs:
+        outputs.on_status(SOUNDING)
         until(lambda: pin(BUZZER).state)
     assert not pin(BUZZER).state
 
@@ -68,22 +74,22 @@ def test_each_level_buzzes_more_than_the_last():
 
 def test_a_held_button_snoozes_once(pin):
     control, button = Mock(), pin(BUTTON)
-    with Outputs(Wiring(button_pin=BUTTON), control, print) as outputs:
+    with running(SnoozeButton(button_pin=BUTTON), control=control) as outputs:
 
         def press():
             button.drive_high()
             button.drive_low()
-            return control.snooze.called
+            return control.called
 
         until(lambda: button.when_changed and press())
-        outputs.show(SOUNDING)
+        outputs.on_status(SOUNDING)
         assert not outputs.audible
-    control.snooze.assert_called_once_with()
+    control.assert_called_once_with(Snooze())
 
 
 def test_a_pin_that_does_not_exist_is_named_and_the_other_pins_work(pin):
-    with Outputs(Wiring(buzzer_pin=99, led_pin=LED), Mock(), print) as outputs:
-        outputs.show(SOUNDING)
+    with running(Buzzer(buzzer_pin=99), Led(led_pin=LED)) as outputs:
+        outputs.on_status(SOUNDING)
         assert "buzzer on GPIO 99 failed" in until(lambda: outputs.problems)[0]
         assert not outputs.audible
         until(lambda: pulses(pin(LED)))
@@ -91,7 +97,7 @@ def test_a_pin_that_does_not_exist_is_named_and_the_other_pins_work(pin):
 
 def test_without_gpiozero_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "gpiozero", None)
-    with Outputs(Wiring(BUZZER), Mock(), print) as outputs:
+    with running(Buzzer(buzzer_pin=BUZZER)) as outputs:
         assert "edgepred[gpio]" in until(lambda: outputs.problems)[0]
 
 
@@ -101,8 +107,8 @@ def test_the_command_gets_json_and_its_words_as_written_but_no_secret(tmp_path, 
         "import json, os, sys; print('noise'); json.dump([input(), sys.argv[2], [*os.environ]], open(sys.argv[1], 'w'))"
     )
     seen = tmp_path / "seen"
-    with Outputs(python(code, seen, "$HOME; *"), Mock(), print) as outputs:
-        outputs.send(LOW)
+    with running(python(code, seen, "$HOME; *")) as outputs:
+        outputs.on_alarm(LOW)
         event, word, variables = json.loads(until(lambda: seen.exists() and seen.read_text()))
     assert (json.loads(event)["alarm"], json.loads(event)["glucose"], word) == ("urgent_low", 51, "$HOME; *")
     assert "PATH" in variables
@@ -111,50 +117,48 @@ def test_the_command_gets_json_and_its_words_as_written_but_no_secret(tmp_path, 
 
 
 def test_a_missing_command_is_reported_before_any_alarm():
-    with Outputs(Wiring(command=("no-such-siren", "--key=hunter2")), Mock(), print) as outputs:
+    with running(AlarmCommand(command=("no-such-siren", "--key=hunter2"))) as outputs:
         (problem,) = until(lambda: outputs.problems)
         assert "no-such-siren" in problem
         assert "hunter2" not in problem
         assert not outputs.audible
 
 
-def test_a_failed_command_is_a_problem_until_it_next_works(tmp_path, monkeypatch):
-    monkeypatch.setattr(fanout, "RETRY_S", 0.01)
-    mended, reports = tmp_path / "mended", []
-    with Outputs(Wiring(command=("test", "-e", str(mended))), Mock(), reports.append) as outputs:
-        outputs.send(LOW)
-        until(lambda: reports)
+def test_a_failed_command_is_a_problem_and_is_tried_again_until_it_works(tmp_path, monkeypatch):
+    monkeypatch.setattr(alarm_queue, "FIRST_RETRY_S", 0.01)
+    mended = tmp_path / "mended"
+    with running(AlarmCommand(command=("test", "-e", str(mended)))) as outputs:
+        outputs.on_alarm(LOW)
+        assert until(lambda: outputs.problems) == ["The alarm command test failed: it ended with status 1."]
+        assert not outputs.audible
         mended.touch()
-        assert outputs.problems == reports == ["The alarm command test failed: it ended with status 1."]
-        outputs.send(LOW)
         until(lambda: outputs.audible)
 
 
 def test_a_command_that_hangs_is_stopped_with_its_children(tmp_path, monkeypatch):
     monkeypatch.setattr(command, "LIMIT_S", 1.5)
     child = tmp_path / "child"
-    with Outputs(Wiring(command=("sh", "-c", f"sleep 600 & echo $! > '{child}'; wait")), Mock(), print) as outputs:
-        outputs.send(LOW)
+    with running(AlarmCommand(command=("sh", "-c", f"sleep 600 & echo $! > '{child}'; wait"))) as outputs:
+        outputs.on_alarm(LOW)
         assert "stopped after 1.5 seconds" in until(lambda: outputs.problems)[0]
     wiped = Path(f"/proc/{int(child.read_text())}/cmdline")
     until(lambda: not wiped.exists() or not wiped.read_bytes())
 
 
 def test_an_output_that_hangs_holds_up_neither_the_buzzer_nor_the_exit(pin, monkeypatch):
-    monkeypatch.setattr(fanout, "CLOSING_S", 0.2)
+    monkeypatch.setattr(dispatcher, "CLOSING_S", 0.2)
     release = threading.Event()
 
     class Stuck(Output):
         name, patience_s = "siren", 0.05
 
-        def send(self, event):
+        def on_alarm(self, event):
             release.wait()
 
-    monkeypatch.setattr(fanout, "KINDS", (lambda wiring: [Stuck()], *fanout.KINDS))
-    with Outputs(Wiring(BUZZER), Mock(), print) as outputs:
+    with running(Stuck(), Buzzer(buzzer_pin=BUZZER)) as outputs:
         for _ in range(1000):
-            outputs.send(LOW)
-        outputs.show(SOUNDING)
+            outputs.on_alarm(LOW)
+        outputs.on_status(SOUNDING)
         until(lambda: pulses(pin(BUZZER)))
         assert until(lambda: outputs.problems) == ["The siren is not responding."]
     release.set()

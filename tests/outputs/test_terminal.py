@@ -9,6 +9,8 @@ import threading
 
 import pytest
 
+from edge_runtime.outputs.base import OutputContext
+from edge_runtime.outputs.dispatcher import Dispatcher
 from edge_runtime.outputs.terminal import TerminalView
 from tests.outputs.views import until, view_of
 from tests.support import EDGEPRED, edgepred, program
@@ -78,9 +80,9 @@ def test_a_terminal_that_takes_no_output_does_not_hold_up_the_receiver(monkeypat
         def flush(self):
             assert flowing.wait(60)
 
-    with TerminalView(stream := Paused()) as terminal:
+    with Dispatcher([TerminalView(stream := Paused())], OutputContext(print)) as terminal:
         for value in (100, 90, 66):
-            terminal.show(view_of([value]))
+            terminal.on_status(view_of([value]))
         assert "mg/dL" not in stream.getvalue()
         flowing.set()
     assert "66 →" in stream.getvalue()

@@ -12,7 +12,7 @@ def make_rig(tmp_path):
         return rigs[-1]
 
     yield make
-    for made in rigs:
+    for made in reversed(rigs):
         made.close()
 
 

@@ -7,27 +7,27 @@ import io
 import json
 import subprocess
 import time
-from contextlib import aclosing, closing
+from contextlib import ExitStack, closing
 from datetime import UTC, datetime, timedelta
 
+from edge_runtime.control import REQUESTS
 from edge_runtime.model.load import load_model
-from edge_runtime.receiver.feeds import LiveFeed
-from edge_runtime.receiver.messages import Messages
-from edge_runtime.receiver.receiver import Outlets, Receiver
-from edge_runtime.receiver.recovery import Memory
-from edge_runtime.receiver.settings import Settings
+from edge_runtime.outputs.base import Output
+from edge_runtime.outputs.message_log import MessageLog
+from edge_runtime.receiver.service import RunOptions, build_receiver
+from edge_runtime.settings import Settings
 from edge_runtime.store.database import FILE_NAME, Database
-from edge_runtime.store.store import Store
 from firmware_bridge.demo import simulated_person
 from firmware_bridge.errors import LinkError
 from firmware_bridge.events import Reading
 from firmware_bridge.files.tidy_writer import write_tidy
 from firmware_bridge.live.clock import Clock
-from firmware_bridge.live.supervisor import Patience
+from firmware_bridge.live.supervisor import RetryPolicy
+from firmware_bridge.source import Source
 from tests.support import EDGEPRED, edgepred, read_line
 
 NOON = datetime(2026, 3, 2, 12, tzinfo=UTC)
-QUICK = Patience(first_retry=0, quick_retry=0, slow_retry=0)
+QUICK = RetryPolicy(first_retry=0, quick_retry=0, slow_retry=0)
 shipped_model = functools.cache(load_model)
 
 
@@ -60,11 +60,16 @@ class HeldClock(Clock):
         self.steady_s += 60 * minutes
 
 
-class HeldSource:
-    name, origin = "the test sensor", "live"
+class HeldSource(Source):
+    name = "the test sensor"
 
-    def __init__(self):
+    def __init__(self, duplicates_may_differ=False):
         self.script, self.asked_since = asyncio.Queue(), []
+        self.duplicates_may_differ = duplicates_may_differ
+
+    @classmethod
+    def from_spec(cls, spec):
+        return cls()
 
     async def batches(self, since, now):
         self.asked_since.append(since)
@@ -75,58 +80,64 @@ class HeldSource:
             yield item
 
 
+class Recorder(Output):
+    name, inline, audible = "recorder", True, True
+
+    def __init__(self, lines, alarms):
+        self.on_line, self.on_alarm = lines.append, alarms.append
+
+
 class Rig:
-    def __init__(self, folder, settings=None, model=shipped_model, zone=UTC):
-        self.folder, self.settings, self.model = folder, settings or Settings(), model
+    def __init__(self, folder, settings=None, model=shipped_model, zone=UTC, network=False):
+        self.folder, self.settings, self.model, self._network = folder, settings or Settings(), model, network
         self.clock = HeldClock(zone)
-        self.lines, self.alarms, self.messages = [], [], []
+        self.lines, self.alarms, self.log = [], [], MessageLog()
+        self.recorder = Recorder(self.lines, self.alarms)
         self._runner = asyncio.Runner()
         self._start()
 
-    def _start(self, rebooted=False):
-        self.source, self.store = HeldSource(), Store(self.folder, "live")
-        self.memory = Memory(self.model(), self.settings, self.store)
-        self.feed = LiveFeed(self.source, self.memory.recent, self.clock, rebooted, QUICK)
-        outlets = Outlets(self.lines.append, self.alarms.append, Messages(self.messages.append), list)
-        self.receiver = Receiver(self.feed, self.memory, self.store, self.settings, outlets)
-        self._task = self._runner.get_loop().create_task(self._follow())
+    def _start(self):
+        self.source, self._stack = HeldSource(self._network), ExitStack()
+        options = RunOptions(self.source, self.settings, self.model(), state=self.folder)
+
+        async def build():
+            return build_receiver(options, self._stack, self.clock, self.log, [self.recorder], QUICK)
+
+        self.receiver = self._runner.run(build())
+        self.store = self.receiver.store
+        self._task = self._runner.get_loop().create_task(self.receiver.follow())
         self._settle()
 
-    async def _follow(self):
-        async with aclosing(self.feed.events()) as events:
-            async for event, backfill in events:
-                self.receiver.take(event, backfill)
-
-    def _settle(self, turns=40):
-        async def turn():
-            for _ in range(turns):
-                await asyncio.sleep(0)
-
-        self._runner.run(turn())
+    def _settle(self):
+        """Turns the loop until it has nothing left to do but wait."""
+        loop = self._runner.get_loop()
+        while loop._ready:
+            loop.call_soon(loop.stop)
+            loop.run_forever()
         if self._task.done() and not self._task.cancelled():
             self._task.result()
 
-    def _stop(self):
+    def stop(self):
         self._task.cancel()
         self._settle()
-        self.store.close()
+        self._stack.close()
 
     def close(self):
-        self._stop()
+        self.stop()
         self._runner.close()
 
     def restart(self, minutes=0, boot_at=None):
         """`boot_at` is what the wall clock says after a power cut."""
-        self._stop()
+        self.stop()
         self.clock.advance(minutes)
         if boot_at:
             self.clock.wall_s, self.clock.steady_s, self.clock.boots = boot_at.timestamp(), 20.0, self.clock.boots + 1
             self.clock.jump()
-        self._start(rebooted=bool(boot_at))
+        self._start()
 
     def send(self, *events):
         self.source.script.put_nowait(list(events))
-        self._settle(40 + len(events) // 16)
+        self._settle()
         self.receiver.tick()
 
     def drop(self):
@@ -149,9 +160,16 @@ class Rig:
         self.receiver.tick()
         self._settle()
 
+    def ask(self, name, **arguments):
+        return self.receiver.handle(REQUESTS[name](**arguments))
+
     @property
     def view(self):
-        return self.receiver.view()
+        return self.receiver.status()
+
+    @property
+    def messages(self):
+        return list(self.log.waiting)
 
     @property
     def sounding(self):

@@ -5,11 +5,11 @@ from datetime import timedelta
 
 import pytest
 
-from edge_runtime.alarms.machine import Rules
+from edge_runtime.alarms.rules import Rules, Schedule
 from edge_runtime.forecast.alerts import Limits
 from edge_runtime.forecast.forecaster import Forecaster
-from edge_runtime.receiver.control_server import status_of
-from edge_runtime.receiver.settings import Settings
+from edge_runtime.receiver.control_server import status_report
+from edge_runtime.settings import Settings
 from edge_runtime.web.page_data import page_state
 from firmware_bridge.demo import simulated_person
 from firmware_bridge.errors import InputError
@@ -28,8 +28,8 @@ def test_first_contact_is_backfill_but_for_its_newest_reading(rig):
 
 
 def test_an_old_newest_reading_is_backfill_too_and_alarms_only_as_no_data(rig):
-    rig.send(*trace([60, 50], until=-30))
-    assert [(line.glucose, line.backfill) for line in rig.lines] == [(60, True), (50, True), (None, False)]
+    rig.send(*trace([50, 90], until=-30))
+    assert [(line.glucose, line.backfill) for line in rig.lines] == [(50, True), (90, True), (None, False)]
     assert rig.sounding == ["no_data"]
 
 
@@ -98,7 +98,7 @@ def test_what_the_sensor_says_reaches_the_page_and_status(rig):
     rig.send(SensorError(at(-60), "an old fault"), Reading(at(-5), 104.0))
     rig.send(Notice(at(0), "The battery is low."), SensorError(at(0), "sensor not calibrated"))
     told = ["The battery is low.", "The sensor gave no reading: sensor not calibrated."]
-    assert page_state(rig.view, "mgdl")["notices"] == status_of(rig.view)["notices"] == told
+    assert page_state(rig.view, "mgdl")["notices"] == status_report(rig.view)["notices"] == told
 
 
 def test_treatments_count_once_however_often_they_are_sent(rig):
@@ -132,7 +132,7 @@ def test_the_readings_of_two_overlapping_sensors_do_not_interleave(rig):
 
 def test_a_device_cannot_steer_the_terminal_or_flood_the_log(rig):
     rig.send(*(Notice(at(0), f"\x1b[2J\nframe {number % 500}") for number in range(1000)))
-    assert len(rig.messages) == 100
+    assert sum("frame" in message for message in rig.messages) == 100
     assert all(message.isprintable() for message in rig.messages)
 
 
@@ -145,7 +145,7 @@ def test_restarts_give_the_lines_of_an_unbroken_run(make_rig):
             rig.clock.advance(max(0, event.instant - rig.clock.wall_s) / 60)
             rig.send(event)
             if index == 300:
-                rig.receiver.unlearn()
+                rig.ask("unlearn")
             if rig is broken and index % 61 == 10:
                 before = rig.view
                 rig.restart()
@@ -167,10 +167,11 @@ def test_a_low_alarms_when_the_forecaster_itself_fails(rig, monkeypatch):
     monkeypatch.setattr(Forecaster, "_line", lambda *_: 1 / 0)
     rig.measure(50)
     assert (rig.lines[-1].status, rig.sounding) == ("no_model", ["urgent_low"])
+    assert "The forecaster failed: ZeroDivisionError: division by zero" in rig.view.messages
 
 
 def test_the_night_has_its_own_limits(make_rig):
-    rig = make_rig(settings=Settings(night=Rules(Limits(low=90)), night_from=at(8).time()))
+    rig = make_rig(settings=Settings(schedule=Schedule(night=Rules(Limits(low=90)), night_from=at(8).time())))
     rig.measure(85, 85)
     assert [line.alerts for line in rig.readings] == [(), ("low",)]
     assert (rig.view.night, rig.sounding) == (True, ["low"])
@@ -178,7 +179,7 @@ def test_the_night_has_its_own_limits(make_rig):
 
 def test_a_snooze_survives_a_restart_and_then_expires(rig):
     rig.measure(50)
-    assert "15 min, the most" in rig.receiver.snooze(minutes=60)
+    assert "15 min, the most" in rig.ask("snooze", minutes=60)
     rig.restart()
     rig.measure(49, 48)
     assert rig.sounding == []
@@ -197,8 +198,8 @@ def test_a_receiver_that_keeps_restarting_still_counts_its_silence(rig):
 
 def test_a_low_cannot_be_snoozed_before_it_comes_but_a_sensor_change_can(rig):
     with pytest.raises(InputError, match="not active"):
-        rig.receiver.snooze("urgent_low")
-    rig.receiver.snooze("no_data", 120)
+        rig.ask("snooze", alarm="urgent_low")
+    rig.ask("snooze", alarm="no_data", minutes=120)
     rig.wait(119)
     assert rig.sounding == []
     rig.wait(1)
@@ -207,14 +208,14 @@ def test_a_low_cannot_be_snoozed_before_it_comes_but_a_sensor_change_can(rig):
 
 def test_undo_takes_back_the_last_entry_even_after_a_restart(rig):
     rig.send(Treatment(at(0), "carbs", 5.0, id="from the sensor"))
-    rig.receiver.log(carbs_g=20)
-    rig.receiver.log(carbs_g=45, bolus_u=4.5, minutes_ago=30)
+    rig.ask("log", carbs_g=20)
+    rig.ask("log", carbs_g=45, bolus_u=4.5, minutes_ago=30)
     rig.restart()
-    assert rig.receiver.undo() == "Took back 45 g of carbs and 4.5 units of insulin at 11:30."
-    rig.receiver.undo()
+    assert rig.ask("undo") == "Took back 45 g of carbs and 4.5 units of insulin at 11:30."
+    rig.ask("undo")
     assert [treatment.amount for treatment in rig.history()] == [5]
     with pytest.raises(InputError, match="nothing to undo"):
-        rig.receiver.undo("from the sensor")
+        rig.ask("undo", id="from the sensor")
 
 
 @pytest.mark.parametrize(
@@ -224,5 +225,5 @@ def test_undo_takes_back_the_last_entry_even_after_a_restart(rig):
 )
 def test_an_implausible_entry_is_refused(rig, entry):
     with pytest.raises(InputError):
-        rig.receiver.log(**entry)
+        rig.ask("log", **entry)
     assert rig.history() == []

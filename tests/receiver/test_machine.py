@@ -2,9 +2,9 @@ import random
 
 import pytest
 
-from edge_runtime.alarms import machine
-from edge_runtime.alarms import persistence as saved
-from edge_runtime.alarms.machine import Rules, State
+from edge_runtime.alarms import machine, persistence
+from edge_runtime.alarms.machine import AlarmState
+from edge_runtime.alarms.rules import Rules
 from edge_runtime.forecast.alerts import Limits, measured
 from edge_runtime.forecast.line import Line
 from tests.receiver.rig import NOON
@@ -12,7 +12,7 @@ from tests.receiver.rig import NOON
 
 class Night:
     def __init__(self, rules=None):
-        self.rules, self.now, self.state, self.changes = rules or Rules(), 0.0, State(1200), []
+        self.rules, self.now, self.state, self.changes = rules or Rules(), 0.0, AlarmState(1200), []
 
     def step(self, step):
         self.state, changes = step
@@ -47,7 +47,7 @@ def night():
 
 
 def test_an_alarm_repeats_and_grows_louder(night):
-    night.read(80, 80, 80, 80, also=("low_soon",))
+    night.read(260, 260, 260, 260, every=15)
     assert [(change.action, change.level) for change in night.changes] == [
         ("started", 1),
         ("repeated", 2),
@@ -98,8 +98,8 @@ def test_a_low_is_not_called_cleared_when_it_worsens_or_only_eases(night):
         ("low", "replaced"),
         ("urgent_low", "started"),
         ("urgent_low", "replaced"),
-        ("low", "started"),
     ]
+    assert list(night.state.active) == ["low"]
 
 
 def test_each_worse_alarm_breaks_through_a_snooze(night):
@@ -140,7 +140,7 @@ def test_a_silent_alarm_does_not_sound():
 
 @pytest.mark.parametrize("text", ["", "[]", "[1, 2, 3, 4]", '[["", 0, 0], 0, {"low": [1]}, {}]'])
 def test_a_damaged_saved_state_is_none(text):
-    assert saved.load(text, saved.Moment("boot", 0, 0)) is None
+    assert persistence.load(text, persistence.Timestamp("boot", 0, 0)) is None
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -148,7 +148,7 @@ def test_an_urgent_low_and_a_dead_link_always_sound(seed):
     """Judged by true time, which the machine never sees: its steady clock restarts and its wall clock jumps."""
     chance, night = random.Random(seed), Night()
     true_s = wall_s = heard_s = 0.0
-    boots, booted_s, snoozed_s, checks = 1, -1e9, dict.fromkeys(machine.KINDS, -1e9), {"low": 0, "dead": 0}
+    boots, booted_s, snoozed_s, checks = 1, -1e9, dict.fromkeys(machine.ALARMS, -1e9), {"low": 0, "dead": 0}
 
     def pass_time(seconds):
         nonlocal true_s, wall_s
@@ -170,20 +170,20 @@ def test_an_urgent_low_and_a_dead_link_always_sound(seed):
             case "backfill":
                 night.read(value, every=0, backfill=True)
             case "snooze":
-                name = chance.choice(list(machine.KINDS))
+                name = chance.choice(list(machine.ALARMS))
                 night.snooze(name, 10 if name == "no_data" else chance.choice([5, 30, 10_000]))
                 snoozed_s[name] = true_s
             case "jump":
                 wall_s += chance.uniform(-1e6, 1e6)
             case "restart" | "reboot" as kind:
-                text = saved.save(night.state, saved.Moment(str(boots), night.now, wall_s))
+                text = persistence.save(night.state, persistence.Timestamp(str(boots), night.now, wall_s))
                 off_s = chance.choice([1, 600, 7200])
                 pass_time(off_s)
                 if kind == "reboot":
                     boots, booted_s, night.now = boots + 1, true_s, chance.uniform(5, 60)
                     wall_s -= chance.choice([0, off_s, off_s + 3600])  # right, stood still, or in the past
                     snoozed_s["no_data"] = true_s if "no_data" in night.state.snoozed_until else -1e9
-                night.state = saved.load(text, saved.Moment(str(boots), night.now, wall_s))
+                night.state = persistence.load(text, persistence.Timestamp(str(boots), night.now, wall_s))
         night.step(machine.on_tick(night.state, night.now, night.rules))
         dead = true_s - heard_s > 1200 and true_s - booted_s > machine.AFTER_BOOT_S
         if dead and true_s - snoozed_s["no_data"] > 600:

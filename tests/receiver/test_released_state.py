@@ -7,10 +7,11 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from edge_runtime.alarms.machine import Rules
+from edge_runtime.alarms.rules import Rules, Schedule
 from edge_runtime.forecast.alerts import Limits
-from edge_runtime.outputs.base import Wiring
-from edge_runtime.receiver.settings import Settings, load_settings
+from edge_runtime.outputs.command import AlarmCommand
+from edge_runtime.outputs.gpio import Buzzer, Led, SnoozeButton
+from edge_runtime.settings import Settings, load_settings
 from tests.receiver.rig import at, shipped_model
 from tests.support import ROOT, edgepred
 
@@ -31,12 +32,18 @@ def test_the_settings_file_means_what_it_did():
         units="mmol",
         timezone=ZoneInfo("Europe/London"),
         learning=False,
-        sensitivity="high",
-        day=Rules(Limits(56, 72, 216), frozenset({"high_soon"}), 1500),
-        night=Rules(Limits(59, 79, 270), frozenset({"high_soon", "high"}), 1800),
-        night_from=time(23),
-        night_until=time(6, 30),
-        outputs=Wiring(18, 23, 24, True, ("notify", "--loud")),
+        schedule=Schedule(
+            day=Rules(Limits(56, 72, 216), frozenset({"high_soon"}), 1500, sensitivity="high"),
+            night=Rules(Limits(59, 79, 270), frozenset({"high_soon", "high"}), 1800, sensitivity="high"),
+            night_from=time(23),
+            night_until=time(6, 30),
+        ),
+        outputs=(
+            Buzzer(buzzer_pin=18, passive_buzzer=True),
+            Led(led_pin=23),
+            SnoozeButton(button_pin=24),
+            AlarmCommand(command=("notify", "--loud")),
+        ),
     )
 
 
@@ -55,9 +62,9 @@ def test_a_receiver_goes_on_from_the_state_folder(make_rig, model):
     rig.restart()
     entries = rig.store.read(lambda database: database.entries_after(0))
     assert len({type(entry.event) for entry in entries}) == 8
-    assert (rig.store.problems, len(rig.view.readings), rig.view.line.limit) == ([], 126, "low")
+    assert (rig.store.problems, len(rig.view.readings), rig.view.lines[-1].limit) == ([], 126, "low")
     assert rig.view.lines[-2].status == "ok"
     assert [(alarm.alarm, alarm.snoozed_s) for alarm in rig.view.alarms] == [("urgent_low", 900)]
-    assert rig.receiver.undo().startswith("Took back 15 g")
+    assert rig.ask("undo").startswith("Took back 15 g")
     rig.measure(52)
     assert (rig.lines[-1].glucose, rig.sounding) == (52, [])

@@ -5,7 +5,7 @@ from datetime import datetime
 import pytest
 
 from edge_runtime.forecast.alerts import Limits
-from edge_runtime.receiver.settings import KEYS, Settings, commented_settings, load_settings
+from edge_runtime.settings import Settings, commented_settings, keys_by_section, load_settings
 from firmware_bridge.errors import InputError
 from tests.support import edgepred
 
@@ -29,13 +29,15 @@ def test_the_printed_file_holds_the_defaults_and_what_was_filled_in(tmp_path, lo
 
 def test_every_key_has_an_example_that_works(load):
     text = re.sub(r"^# (\w+ = )", r"\1", commented_settings(), flags=re.MULTILINE)
-    assert set(re.findall(r"^(\w+) = ", text, re.MULTILINE)) == {key for keys in KEYS.values() for key in keys}
-    assert load(text).night.limits == Limits(low=80)
+    assert set(re.findall(r"^(\w+) = ", text, re.MULTILINE)) == {
+        key for keys in keys_by_section().values() for key in keys
+    }
+    assert load(text).schedule.night.limits == Limits(low=80)
 
 
 def test_limits_in_mmol_are_the_familiar_ones_and_the_night_inherits(load):
     settings = load('units = "mmol/L"\n[day]\nurgent_low = 3.0\nlow = 3.9\nhigh = 10\n[night]\nlow = 4.4')
-    assert (settings.day.limits, settings.night.limits) == (Limits(54, 70, 180), Limits(54, 79, 180))
+    assert (settings.schedule.day.limits, settings.schedule.night.limits) == (Limits(54, 70, 180), Limits(54, 79, 180))
 
 
 @pytest.mark.parametrize(
@@ -43,30 +45,30 @@ def test_limits_in_mmol_are_the_familiar_ones_and_the_night_inherits(load):
 )
 def test_a_night_may_cross_midnight_or_be_a_shift_workers(load, start, end, nights):
     settings = load(f'[night]\nfrom = "{start}"\nuntil = "{end}"')
-    assert {hour for hour in range(24) if settings.is_night(datetime(2026, 1, 1, hour))} == nights
+    assert {hour for hour in range(24) if settings.schedule.is_night(datetime(2026, 1, 1, hour))} == nights
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_file_saved_on_windows_reads_the_same(load, encoding):
-    assert load("# für Oma\r\n[day]\r\nlow = 80\r\n".encode(encoding)).day.limits.low == 80
+    assert load("# für Oma\r\n[day]\r\nlow = 80\r\n".encode(encoding)).schedule.day.limits.low == 80
 
 
 @pytest.mark.parametrize(
     ("text", "said"),
     [
-        ("[day]\nurgnet_low = 60", "day.urgnet_low is not a setting. Did you mean urgent_low?"),
-        ("[nigth]", "Did you mean night?"),
+        ("[day]\nurgnet_low = 60", "unknown key 'day.urgnet_low'. Did you mean 'day.urgent_low'?"),
+        ("[nigth]", "Did you mean 'night'?"),
         ('[outputs]\nsource = "ble"', "belongs at the top"),
         ("low = 80", "belongs under [day]"),
         ("day = 3", "day must be a section"),
         ("[day]\nurgent_low = 40", "day.urgent_low = 40 is not safe"),
         ("[day]\nlow = 3.9", "day.low = 3.9 is not safe. Give 60 to 120 mg/dL, or check `units`"),
         ('units = "mmol"\n[night]\nlow = 70', "night.low = 70 is not safe. Give 3.3 to 6.7 mmol/L"),
-        ("[day]\nlow = nan", "day.low = nan"),
+        ("[day]\nlow = nan", "day.low must be 0 or more, not nan"),
         ("[day]\nlow = true", "day.low must be a number"),
         ("[day]\nlow = 3,9", "line 2"),
         ("[day]\nurgent_low = 75", "day.urgent_low must be under low"),
-        ('[night]\nsilent = ["urgent_low"]', "night.silent cannot hold 'urgent_low'"),
+        ('[night]\nsilent = ["urgent_low"]', "unknown night.silent 'urgent_low'"),
         ("[day]\nno_data_minutes = 600", "day.no_data_minutes"),
         ('[night]\nfrom = "10 pm"', "night.from"),
         ('timezone = "../Mars"', "timezone"),

@@ -9,7 +9,7 @@ from contextlib import aclosing
 import pytest
 
 from firmware_bridge.errors import InputError, LinkError
-from firmware_bridge.live.supervisor import Patience, Supervisor
+from firmware_bridge.live.supervisor import RetryPolicy, Supervisor
 from tests.receiver.rig import QUICK, at, trace
 
 FIRST, SECOND = trace([120, 124])
@@ -67,7 +67,7 @@ def test_a_link_that_hangs_for_ever_in_its_clean_up_is_left_behind():
         finally:
             await asyncio.Event().wait()
 
-    received, links = supervise([hanging, giving(SECOND)], 2, Patience(batch=0.5, clean_up=0.05, first_retry=0))
+    received, links = supervise([hanging, giving(SECOND)], 2, RetryPolicy(batch=0.5, clean_up=0.05, first_retry=0))
     assert received == [FIRST, SECOND]
     assert [link.state for link in links] == ["connected", "retrying", "connected"]
     assert links[1].detail == "the sensor has stopped answering."
@@ -90,10 +90,10 @@ def test_retries_back_off_stay_quick_for_a_short_drop_and_start_over_after_a_suc
 
     monkeypatch.setattr(asyncio, "sleep", sleep)
     down, refused = failing(LinkError("down")), failing(LinkError("wrong secret", needs_user=True))
-    supervise([down] * 6 + [giving(FIRST), refused, giving(SECOND)], 2, Patience())
+    supervise([down] * 6 + [giving(FIRST), refused, giving(SECOND)], 2, RetryPolicy())
     assert pauses == [1, 2, 4, 8, 8, 8, 1, 30]
     pauses.clear()
-    supervise([down, giving(FIRST)], 1, Patience(short_drop=-1))
+    supervise([down, giving(FIRST)], 1, RetryPolicy(short_drop=-1))
     assert pauses == [30]
 
 

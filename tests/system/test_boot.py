@@ -2,7 +2,7 @@
 
 import pytest
 
-from edge_runtime.receiver.settings import load_settings
+from edge_runtime.settings import load_settings
 from edge_runtime.system.boot import main
 
 OLD = 'source = "ble"\n'

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from edge_runtime.receiver.settings import Settings
+from edge_runtime.settings import Settings
 from edge_runtime.system import doctor
 from firmware_bridge.ble.simulator.bluez import SimulatedBlueZ, private_bus
 from firmware_bridge.usb.ports import Port

@@ -11,7 +11,7 @@ import sys
 
 import pytest
 
-from edge_runtime.receiver.settings import load_settings
+from edge_runtime.settings import load_settings
 from edgepred.cli import COMMANDS, main
 from tests.support import EDGEPRED, ROOT, program
 

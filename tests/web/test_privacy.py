@@ -4,15 +4,17 @@ import hashlib
 import http.client
 import json
 import socket
+import sys
 import time
 from contextlib import ExitStack
 from dataclasses import replace
-from unittest.mock import create_autospec
+from unittest.mock import Mock
 from urllib.parse import urlsplit
 
 import pytest
 
-from edge_runtime.status import Control
+from edge_runtime.control import LogEntry
+from edge_runtime.outputs.base import OutputContext
 from edge_runtime.web import access as guard
 from edge_runtime.web import listener
 from edge_runtime.web.server import WebPage
@@ -28,7 +30,7 @@ PRIVATE = ("/", "/api/now", "/page/state", ENTRIES, "/pebble")
 
 class Site:
     def __init__(self, page, control):
-        self.show, self.control, self.port = page.show, control, urlsplit(page.url).port
+        self.show, self.control, self.port = page.on_status, control, urlsplit(page.url).port
 
     def ask(self, path, headers=(), body=None):
         connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)
@@ -46,10 +48,11 @@ def serve(tmp_path):
     with ExitStack() as stack:
 
         def start(address="0"):
-            control = create_autospec(Control, instance=True)
-            control.snooze.return_value = control.log.return_value = "Done."
-            page = stack.enter_context(WebPage(address, tmp_path, control))
-            page.show(view_of([100, 104, 115]))
+            control, page = Mock(return_value="Done."), WebPage(address, tmp_path)
+            print(page.listen(), file=sys.stderr)
+            page.open(OutputContext(control))
+            stack.callback(page.close)
+            page.on_status(view_of([100, 104, 115]))
             return Site(page, control)
 
         yield start
@@ -142,7 +145,7 @@ def test_changes_are_limited_in_rate(serve, monkeypatch):
     monkeypatch.setattr(guard, "MAX_CHANGES_PER_MINUTE", 2)
     site = serve()
     assert [site.ask("/page/log", JSON, '{"carbs_g": 4}').status for _ in range(3)] == [200, 200, 429]
-    site.control.log.assert_called_with(carbs_g=4)
+    site.control.assert_called_with(LogEntry(carbs_g=4))
 
 
 def test_idle_connections_are_dropped_and_lock_nobody_out(serve):
@@ -191,4 +194,4 @@ def test_a_watch_face_gets_its_unit_and_the_limits(serve):
 def test_a_bad_or_busy_address_is_named(serve):
     for address in ("http", "70000", "localhost:", str(serve().port)):
         with pytest.raises(InputError, match=address):
-            WebPage(address, None, None)
+            WebPage(address, None).listen()

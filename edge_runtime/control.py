@@ -1,0 +1,53 @@
+"""What a person can ask of a running receiver, from the page, a button, a phone or the command line."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Snooze:
+    alarm: str | None = None  # by default, whatever is sounding
+    minutes: float | None = None
+
+
+@dataclass(frozen=True)
+class MarkTreated:
+    """Quiets `low_soon` and `low` for as long as glucose rises."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogEntry:
+    carbs_g: float | None = None
+    bolus_u: float | None = None
+    minutes_ago: float = 0
+    key: str | None = None  # made up by the sender: an entry that is sent again with its key is logged once
+
+
+@dataclass(frozen=True, kw_only=True)
+class Undo:
+    id: str | None = None  # by default, the last entry
+
+
+@dataclass(frozen=True)
+class SoundTest:
+    """Sounds the alarm named `test` for a few seconds."""
+
+
+@dataclass(frozen=True)
+class Unlearn:
+    """Forgets what was learned from past forecast errors."""
+
+
+Request = Snooze | MarkTreated | LogEntry | Undo | SoundTest | Unlearn
+# By their names on the control socket and in the page's routes.
+REQUESTS: dict[str, type[Request]] = {
+    "snooze": Snooze,
+    "treated": MarkTreated,
+    "log": LogEntry,
+    "undo": Undo,
+    "test": SoundTest,
+    "unlearn": Unlearn,
+}
+
+# Gives a sentence to show, or raises InputError. Any thread may call it.
+Control = Callable[[Request], str]
