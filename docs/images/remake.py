@@ -3,6 +3,7 @@
 import html
 import io
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -21,10 +22,10 @@ from rich.terminal_theme import TerminalTheme
 from rich.text import Text
 
 from edge_runtime.model.load import load_model
-from edge_runtime.receiver.service import Plan, run_receiver
+from edge_runtime.receiver.service import RunOptions, run_receiver
 from edge_runtime.settings import Settings
 from firmware_bridge.demo import simulated_person
-from firmware_bridge.replay import Playback
+from firmware_bridge.replay import DemoSource
 
 HERE = Path(__file__).parent
 DEMO = [sys.executable, "-m", "edgepred", "run", "--source", "demo"]
@@ -42,8 +43,8 @@ def store_the_day_before_the_warning(state: Path) -> None:
         if "low" in line["alerts"]:
             break
     events = [event for event in simulated_person() if event.time <= last_quiet]
-    with redirect_stdout(io.StringIO()):
-        run_receiver(Plan(Playback("demo", "demo", lambda: events, 0), Settings(), load_model(), [], state, "jsonl", 0))
+    with Path(os.devnull).open("w") as nowhere, redirect_stdout(nowhere):
+        run_receiver(RunOptions(DemoSource(events, speed=0), Settings(), load_model(), state=state, format="jsonl"))
 
 
 def as_html(screen: str) -> str:

@@ -9,7 +9,7 @@ from edge_runtime.arrays import Floats
 from edge_runtime.features.readings import KEEP_S
 from edge_runtime.forecast import snapshot
 from edge_runtime.forecast.alerts import Limits, measured, predicted
-from edge_runtime.forecast.late_readings import HOUR_S, lateness_of
+from edge_runtime.forecast.autumn_hour import HOUR_S, starts_the_hour_again
 from edge_runtime.forecast.learning.learner import Learner, LearnerState
 from edge_runtime.forecast.line import Forecast, Line, Risk
 from edge_runtime.forecast.risk import CHANCE_DECIMALS, risk_at
@@ -60,16 +60,14 @@ class Forecaster:
         instants = history.readings.instants
         if isinstance(event, Reading) and instants and event.instant < instants[-1] - KEEP_S:
             self.feed(ClockSet(event.time, None))  # too old to be late: one wrong date must not silence all that follow
-        lateness = lateness_of(event, history.readings) if isinstance(event, Reading) else "plain"
-        if lateness == "clock_set_back":
-            self.feed(ClockSet(event.time, -HOUR_S))
+        if isinstance(event, Reading):
+            is_low = event.glucose_mgdl < self.limits.low
+            if starts_the_hour_again(event, history.readings, is_low=is_low):
+                self.feed(ClockSet(event.time, -HOUR_S))
         if history.add(event) and isinstance(event, Reading):
             silence.heard(history.readings.instants[-1])
             return self._line(event)
         match event:
-            case Reading() if lateness == "unclear":
-                alerts = measured(event.glucose_mgdl, event.limit, self.limits)
-                return Line(event.time, None, "time_in_doubt", alerts=alerts) if "low" in alerts else None
             case Tick():
                 return silence.tick(event, self.spacing_s)
             case SensorError():

@@ -1,0 +1,29 @@
+"""Recognises the hour that is lived twice when summer time ends, in times that have no offset to show it."""
+
+from edge_runtime.features.readings import RecentReadings
+from firmware_bridge.events import DUPLICATE_S, Reading
+from firmware_bridge.live.news import IN_A_GAP
+
+HOUR_S = 3600.0
+REPEATED_HOURS = (23, 0, 1, 2, 3)  # some country repeats each of these
+NEAR_THE_END_S = 1200.0  # the last reading before the change is at most this far from it
+
+
+def starts_the_hour_again(reading: Reading, known: RecentReadings, *, is_low: bool) -> bool:
+    """Whether `reading`, though dated before the newest, was measured after it."""
+    time = reading.time
+    if time.tzinfo or time.hour not in REPEATED_HOURS or not known.instants:
+        return False
+    newest = known.instants[-1]
+    hour_end = reading.instant - 60 * time.minute - time.second + HOUR_S
+    if not (reading.instant < newest and hour_end - NEAR_THE_END_S <= newest < hour_end):
+        return False
+    apart_s, mgdl = min(
+        (abs(at - reading.instant), mgdl) for at, mgdl in zip(known.instants, known.values, strict=True)
+    )
+    if time.fold:
+        return True
+    if apart_s <= DUPLICATE_S:
+        return mgdl != reading.glucose_mgdl  # an equal one is a repeat
+    # Back-fill goes into a gap. But where it is unclear, a low must not be silent.
+    return newest - reading.instant > HOUR_S / 2 and (is_low or apart_s <= IN_A_GAP * known.spacing_s)
