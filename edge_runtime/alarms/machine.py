@@ -158,7 +158,9 @@ def on_untreated(state: AlarmState, now: float) -> Step:
     """The carbs that quieted a low were taken back."""
     if state.recovery is None:
         return state, []
-    snoozed = {name: until for name, until in state.snoozed_until.items() if name not in TREATABLE}
+    snoozed = {  # a longer snooze is the wearer's own
+        name: until for name, until in state.snoozed_until.items() if name not in TREATABLE or until > now + TREATED_S
+    }
     return _settle(replace(state, snoozed_until=snoozed, recovery=None), dict(state.active), now)
 
 

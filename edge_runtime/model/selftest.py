@@ -9,11 +9,12 @@ from firmware_bridge.errors import InputError
 
 TIMEOUT_S = 120.0
 EXIT_REFUSED = 2
+CHILD = "edge_runtime.model.selftest_child"
 
 
 def self_test(content: bytes) -> str:
     """Loads a model file and checks its known answer. Returns the interpreter's name, or raises InputError."""
-    command = [sys.executable or "", "-P", "-m", __name__]
+    command = [sys.executable or "", "-P", "-m", CHILD]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}  # the child must find what we found
     try:
         child = subprocess.run(
@@ -29,21 +30,3 @@ def self_test(content: bytes) -> str:
     last_words = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
     cause = signal.strsignal(-child.returncode) if child.returncode < 0 else last_words
     raise InputError(f"the interpreter crashed on it ({cause})")
-
-
-def _child() -> int:
-    from edge_runtime.model.interpreter import runtime
-    from edge_runtime.model.load import parse_model
-
-    try:
-        parse_model(sys.stdin.buffer.read())
-    except InputError as error:
-        print(error)
-        return EXIT_REFUSED
-    package = sys.modules[runtime().__name__.partition(".")[0]]
-    print(package.__name__.replace("_", "-"), package.__version__)
-    return 0
-
-
-if __name__ == "__main__":
-    sys.exit(_child())
