@@ -5,7 +5,9 @@ DEVICE_BIN := .venv-device/bin
 CREDIT := \
 	--credit "AZT1D: Khamesian, Arefeen, Thompson, Grando, Ghasemzadeh (2025), doi:10.17632/gk9m674wcx.1, CC BY 4.0" \
 	--credit "T1D-UOM: Alsuhaymi, Bilal, Gasca Garcia, Kongdee, Lubasinski, Thabit, Nutter, Harper (2025), doi:10.5281/zenodo.15169263, CC BY 4.0" \
-	--credit "BrisT1D-Open: James, Armstrong, O'Kane, Emerson, Abdallah (2025), doi:10.5523/bris.33z5jc8fa6tob21ptrugzqog08, CC BY 4.0"
+	--credit "BrisT1D-Open: James, Armstrong, O'Kane, Emerson, Abdallah (2025), doi:10.5523/bris.33z5jc8fa6tob21ptrugzqog08, CC BY 4.0" \
+	--credit "HUPA-UCM: Hidalgo, Alvarado, Botella, Aramendi, Velasco, Garnica (2024), doi:10.17632/3hbcscwz44.1, CC BY 4.0" \
+	--credit "ShanghaiT1DM: Zhao, Zhu, Shen and others (2023), doi:10.6084/m9.figshare.20444397, CC BY 4.0"
 
 .PHONY: demo test lint soak bench model papers
 
@@ -30,11 +32,11 @@ bench: .venv/.ready
 papers: .venv/.ready
 	$(BIN)/python -m benchmarks.papers "$(or $(DATA),$(error give DATA=a folder that holds train/ and validation/))"
 
-# DATA is a folder of the training people. The gate is judged on VALIDATION, or else on a fifth of DATA.
+# DATA is a folder that holds train/, train-more/ and validation/. docs/model.md says who is in each.
 model: .venv/.ready
-	$(BIN)/edgepred train default "$(or $(DATA),$(error give DATA=a folder of recordings))" --out build/model \
-		$(if $(VALIDATION),--validation "$(VALIDATION)") $(CREDIT)
-	$(BIN)/edgepred quantize build/model --out edge_runtime/model/default.tflite
+	$(BIN)/edgepred train default "$(or $(DATA),$(error give DATA=a folder of folders of recordings))/train" \
+		"$(DATA)/train-more" --validation "$(DATA)/validation" --out build/model $(CREDIT)
+	$(BIN)/edgepred quantize build/model --name default --out edge_runtime/model/default.tflite
 
 .venv-device/.ready: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(@D)

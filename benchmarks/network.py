@@ -8,8 +8,8 @@ import numpy as np
 from benchmarks.goals import Row, ratio_row
 from edge_runtime.evaluation.latency import call_times_us
 from edge_runtime.model.load import Model, parse_model
-from model_build.assembly import build_network
 from model_build.backend import tf
+from model_build.build_model import build_network
 from model_build.recipe import recipe_from
 from quantization.convert import convert
 from quantization.flatbuffer import has_float_tensor

@@ -14,18 +14,21 @@ from edge_runtime.features.channels import CHANNELS
 from edge_runtime.features.inputs import Inputs, Scaling
 from edge_runtime.features.training_inputs import TrainingInputs, training_inputs
 from edge_runtime.glucose import LOW_MGDL, LOW_WITHIN_MIN, nearest_value
+from edge_runtime.model.outcomes import NIGHT_S, Outcomes, outcomes_after
+from edge_runtime.model.trained_on import day_hashes
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Event, Reading, Treatment
 from model_build.augment import AUGMENTATIONS
-from model_build.offline import rewrite
+from model_build.noncausal_filters import rewrite
 from model_build.recipe import Recipe
 from model_build.storage import Arrays
 
 HELD_OUT_WINDOWS = 20_000
-FEWEST_WINDOWS = {"training": 100, "validation": 50}
+MIN_WINDOWS = {"training": 100, "validation": 50}
 TREND_MIN = 15
 FREQUENT_S = 420
 COLUMNS = ("targets", "last", "low", "trend", "person", "instants")
+INPUT_NAMES = ("window", "context")
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,11 @@ class Examples:
     trend: np.ndarray  # mg/dL a minute
     person: np.ndarray
     instants: np.ndarray
+    later: Arrays = field(default_factory=dict)  # the fields of `Outcomes`; a folder of format 1 has none
+
+    @property
+    def outcomes(self) -> Outcomes:
+        return Outcomes(**self.later)
 
     def __len__(self) -> int:
         return len(self.last)
@@ -47,11 +55,13 @@ class Examples:
         return Examples.from_arrays({name: array[rows] for name, array in self.arrays().items()})
 
     def arrays(self) -> Arrays:
-        return self.inputs | {name: getattr(self, name) for name in COLUMNS}
+        return self.inputs | {name: getattr(self, name) for name in COLUMNS} | self.later
 
     @staticmethod
     def from_arrays(arrays: Arrays) -> "Examples":
-        return Examples({k: v for k, v in arrays.items() if k not in COLUMNS}, *(arrays[name] for name in COLUMNS))
+        inputs = {name: arrays[name] for name in INPUT_NAMES if name in arrays}
+        later = {name: arrays[name] for name in Outcomes._fields if name in arrays}
+        return Examples(inputs, **{name: arrays[name] for name in COLUMNS}, later=later)
 
     @staticmethod
     def joined(parts: Sequence["Examples"]) -> "Examples":
@@ -90,6 +100,10 @@ class Person:
         treatments = [(event.instant, event.amount) for event in self.events if isinstance(event, Treatment)]
         return hashlib.sha256(np.array(self.readings).tobytes() + np.array(treatments).tobytes()).hexdigest()
 
+    @cached_property
+    def day_hashes(self) -> list[str]:
+        return day_hashes(self.events)
+
     def rewritten(self, filters: tuple[str, ...]) -> "Person":
         if not filters:
             return self
@@ -108,49 +122,60 @@ class Split:
     train: Examples
     validation: Examples
     words: str
+    train_people: Sequence[Person]
+    validation_events: list[Sequence[Event]]  # what each validation person gave
 
 
 def split(recipe: Recipe, people: Sequence[Person], validation: Sequence[Person] = ()) -> Split:
     """By person. One person alone is split by time, with no window or target across the cut."""
     for channel in recipe.inputs.channels:
-        if (kind := CHANNELS[channel].needs) and not any(kind in person.logged for person in people):
+        kind = CHANNELS[channel].needs
+        if kind and not any(kind in person.logged for person in people):
             raise InputError(
                 f"recipe {recipe.name}: the channel {channel!r} needs {kind}, and the training data logs none. "
                 "Add a recording that does, or leave the channel out of inputs.channels."
             )
     if not validation and len(people) > 1:
         people, validation = _hold_out(recipe, people)
-    if both := [person.name for person in validation if person.digest in {other.digest for other in people}]:
+    both = [person.name for person in validation if person.digest in {other.digest for other in people}]
+    if both:
         raise InputError(f"{both[0]} is both training and validation data. Give it as one or the other.")
 
     train = examples(recipe, people, recipe.data.max_windows, augment=True)
     if validation:
         held = examples(recipe, validation, HELD_OUT_WINDOWS)
+        held_events = [person.events for person in validation]
         words = f"by person: {len(people)} for training, {len(validation)} for validation"
     else:
         held = examples(recipe, people, recipe.data.max_windows)
         cut = np.quantile(held.instants, 1 - recipe.data.validation_share) if len(held) else 0.0
         reach_s = 60 * (recipe.inputs.history_min + max(recipe.outputs.horizon_min, LOW_WITHIN_MIN))
-        train, held = train[train.instants < cut - reach_s], held[held.instants >= cut].at_most(HELD_OUT_WINDOWS)
+        train = train[train.instants < cut - reach_s]
+        train.later["held_in_night"][train.instants + NIGHT_S >= cut] = np.nan  # these nights reach across the cut
+        held = held[held.instants >= cut].at_most(HELD_OUT_WINDOWS)
+        held_events = [[event for event in people[0].events if event.instant >= cut]]
         words = f"by time, as there is one person: the last {recipe.data.validation_share:.0%} is for validation"
 
     horizons = list(enumerate(recipe.minutes))[::-1]
     for use, part, checked in (("training", train, horizons), ("validation", held, horizons[:1])):
-        fewest = math.ceil(FEWEST_WINDOWS[use] / recipe.data.stride)
+        minimum = math.ceil(MIN_WINDOWS[use] / recipe.data.stride)
         for column, minutes in checked:
-            if (count := np.isfinite(part.targets[:, column]).sum()) < fewest:
+            count = np.isfinite(part.targets[:, column]).sum()
+            if count < minimum:
                 raise InputError(
                     f"too little data for {recipe.name}: {count} {use} windows have a reading {minutes} minutes later, "
-                    f"and {fewest} must (split {words}). Give more recordings from a 5-minute sensor, or longer ones."
+                    f"and {minimum} must (split {words}). Give more recordings from a 5-minute sensor, or longer ones."
                 )
-    return Split(train, held, words)
+    return Split(train, held, words, people, held_events)
 
 
-def examples(recipe: Recipe, people: Sequence[Person], most: int, *, augment: bool = False) -> Examples:
-    """About `most` windows at the most, evenly spread, by the device's own code. Their inputs are not yet scaled."""
-    data, inputs, parts = recipe.data, unscaled_inputs(recipe), list[Examples]()
+def examples(recipe: Recipe, people: Sequence[Person], max_windows: int, *, augment: bool = False) -> Examples:
+    """Up to about `max_windows`, evenly spread, by the device's own code. Their inputs are not yet scaled."""
+    data = recipe.data
+    inputs = unscaled_inputs(recipe)
+    parts: list[Examples] = []
     people = [person.rewritten(data.offline) for person in people]
-    every = max(data.stride, math.ceil(sum(len(person.readings[0]) for person in people) / most))
+    every = max(data.stride, math.ceil(sum(len(person.readings[0]) for person in people) / max_windows))
     for real in people:
         stride = max(every, math.ceil(len(real.readings[0]) / data.max_windows_each))
         for name in (None, *(data.augment if augment else ())):
@@ -163,7 +188,8 @@ def examples(recipe: Recipe, people: Sequence[Person], most: int, *, augment: bo
 
 def unscaled_inputs(recipe: Recipe) -> Inputs:
     wanted = recipe.inputs
-    channels, context = tuple(map(Scaling, wanted.channels)), tuple(map(Scaling, wanted.context))
+    channels = tuple(map(Scaling, wanted.channels))
+    context = tuple(map(Scaling, wanted.context))
     return Inputs(wanted.steps, channels, context, float(min(wanted.min_history_min, wanted.history_min)))
 
 
@@ -189,7 +215,9 @@ def _with_targets(
     trend = np.nan_to_num(rows.last_mgdl - later(-TREND_MIN)) / TREND_MIN
     inputs = {"window": rows.window} | ({"context": rows.context} if rows.context.shape[1] else {})
     targets = later(minutes).astype(np.float32)
-    found = Examples(inputs, targets, rows.last_mgdl, low, trend, np.full(len(low), who), instants)
+    outcomes = outcomes_after(instants, times, glucose, spacing_s(times))
+    facts = {name: column.astype(np.float32) for name, column in outcomes._asdict().items()}
+    found = Examples(inputs, targets, rows.last_mgdl, low, trend, np.full(len(low), who), instants, facts)
     return found[np.isfinite(targets).any(axis=1)]
 
 
@@ -201,7 +229,8 @@ def _hold_out(recipe: Recipe, people: Sequence[Person]) -> tuple[list[Person], l
     needed = {CHANNELS[channel].needs for channel in recipe.inputs.channels} - {None}
     order = sorted(people, key=lambda person: person.digest)
     frequent = [person for person in order if person.is_frequent]
-    train, wanted = list(people), max(1, round(recipe.data.validation_share * len(people)))
+    train = list(people)
+    wanted = max(1, round(recipe.data.validation_share * len(people)))
     for person in (*frequent[:1], *order):
         others = [other for other in train if other is not person]
         keeps_sensor = not frequent or any(other in frequent for other in others)

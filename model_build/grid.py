@@ -8,8 +8,8 @@ from itertools import product
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.toml_schema import Table, read_toml, require_known
-from model_build.catalogue import GRIDS, locate
 from model_build.recipe import Protocol, Recipe, load_recipe
+from model_build.recipe_files import GRIDS, locate
 
 MAX_POINTS = 20_000
 

@@ -14,6 +14,20 @@ layers = keras.layers
 CELLS = {"lstm": layers.LSTM, "gru": layers.GRU, "rnn": layers.SimpleRNN}
 Activation = Literal["relu", "sigmoid", "tanh"]
 
+DROPOUT_MASKS = 16
+
+
+class Dropout(layers.Dropout):  # type: ignore[misc, name-defined]
+    """Draws a few masks and repeats them down the batch. Under XLA, one for each window takes longer than the rest."""
+
+    def call(self, inputs: Tensor, training: bool = False) -> Tensor:
+        if not training:
+            return inputs
+        ones = keras.ops.ones((DROPOUT_MASKS, *inputs.shape[1:]))
+        masks = keras.random.dropout(ones, self.rate, seed=self.seed_generator)
+        choice = keras.ops.one_hot(keras.ops.arange(inputs.shape[0]) % DROPOUT_MASKS, DROPOUT_MASKS)
+        return inputs * keras.ops.tensordot(choice, masks, 1)  # XLA would fold a `tile` back into the drawing
+
 
 def recurrent(
     window: Tensor,
@@ -39,7 +53,7 @@ def recurrent(
     for layer in range(1, depth + 1):
         x = CELLS[cell](units, activation=activation, return_sequences=layer < depth or every_step, unroll=unroll)(x)
         if layer < depth and dropout_between:
-            x = layers.Dropout(dropout_between)(x)
+            x = Dropout(dropout_between)(x)
     if shortcut_steps and not every_step:
         x = layers.Concatenate()([x, layers.Flatten()(window[:, -shortcut_steps:])])
     return _dense(x, context, dense, dropout, "relu")
@@ -90,5 +104,5 @@ def _dense(
     for width, share in zip(widths, dropout or [0.0] * len(widths), strict=True):
         x = layers.Dense(width, activation=activation)(x)
         if share:
-            x = layers.Dropout(share)(x)
+            x = Dropout(share)(x)
     return x

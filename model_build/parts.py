@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from model_build import baselines, losses, networks
+from model_build import losses, networks, regressions
 
 Part = Callable[..., Any]
 
@@ -13,7 +13,7 @@ NETWORKS: dict[str, Part] = {
     "conv_lstm": networks.conv_lstm,
     "whole_row": networks.whole_row,
 }
-BASELINES: dict[str, Part] = {"ridge": baselines.ridge, "svr": baselines.svr}
+BASELINES: dict[str, Part] = {"ridge": regressions.ridge, "svr": regressions.svr}
 
 # Each with the heads for the spread that it trains.
 LOSSES: dict[str, tuple[Part, set[str]]] = {

@@ -1,6 +1,6 @@
 """A recipe: which parts make a model, and how it is trained. docs/training.md explains each key."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any, Literal
@@ -8,15 +8,16 @@ from typing import Annotated, Any, Literal
 from edge_runtime.features.channels import CHANNELS
 from edge_runtime.features.context import CONTEXT
 from edge_runtime.model.card import MAX_HORIZON_MIN, MAX_STEPS, AlertRule
-from edge_runtime.model.heads import HEADS
+from edge_runtime.model.heads import FORECAST_HEADS, HEADS, missing_from
 from firmware_bridge.errors import InputError
 from firmware_bridge.toml_schema import Table, keywords_for, require_known
 from model_build.augment import AUGMENTATIONS
-from model_build.catalogue import RECIPES, locate, overlaid, recipe_table, with_settings
-from model_build.offline import FILTERS
+from model_build.deployable import deployable_table
+from model_build.noncausal_filters import FILTERS
+from model_build.recipe_files import RECIPES, locate, overlaid, recipe_table, with_settings
 
 STEP_MIN = 5
-MEAN_HEADS, OTHER_HEADS = {"glucose", "change"}, {"low_logit", "hidden"}
+BAND_HEADS = {name for name, head in FORECAST_HEADS.items() if {"below", "above"} & set(head.gives)}
 
 Protocol = Literal["causal", "paper"]
 Count = Annotated[int, 1, 10**9]
@@ -24,7 +25,7 @@ Chance = Annotated[float, 0.001, 0.999]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Data:
+class DataSection:
     per_person: bool = False
     validation_share: Annotated[float, 0.05, 0.5] = 0.2
     stride: Count = 1
@@ -36,7 +37,7 @@ class Data:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Inputs:
+class InputsSection:
     history_min: Annotated[int, 2 * STEP_MIN, MAX_STEPS * STEP_MIN] = 60
     min_history_min: Annotated[int, 0, MAX_STEPS * STEP_MIN] = 30
     channels: tuple[str, ...] = ("glucose",)
@@ -48,19 +49,25 @@ class Inputs:
     def steps(self) -> int:
         return self.history_min // STEP_MIN
 
+    @property
+    def reads_insulin(self) -> bool:
+        in_window = any(CHANNELS[name].needs == "bolus" for name in self.channels)
+        return in_window or any(CONTEXT[name].reads_insulin for name in self.context)
+
 
 @dataclass(frozen=True, kw_only=True)
-class Outputs:
+class OutputsSection:
     horizon_min: Annotated[int, STEP_MIN, MAX_HORIZON_MIN] = 30
     span: Literal["end", "path", "shifted_row"] = "end"
     heads: tuple[str, ...] = ("glucose",)
     smooth: bool = False
     low_weight: float = 1.0
     pooled: bool = False
+    insulin_mgdl_per_unit: Annotated[float, 0, 100] = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class Alerts:
+class AlertsSection:
     """The chance of a low from which `low_soon` holds, at each sensitivity."""
 
     low: Chance = AlertRule().p_low["low"]
@@ -69,7 +76,7 @@ class Alerts:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Training:
+class TrainingSection:
     optimizer: Literal["adam", "rmsprop", "sgd"] = "adam"
     learning_rate: Annotated[float, 1e-9, 10] = 1e-3
     schedule: Literal["constant", "cosine"] = "constant"
@@ -86,7 +93,7 @@ class Training:
     seed: Annotated[int, 0, 2**31 - 1] = 0
 
     @property
-    def coached(self) -> bool:
+    def has_training_heads(self) -> bool:
         return bool(self.personal_share or self.nearby_limits_weight)
 
 
@@ -95,11 +102,11 @@ class Recipe:
     name: str
     protocol: Protocol
     table: Table  # as written, with all that it extends and overrides laid in
-    data: Data
-    inputs: Inputs
-    outputs: Outputs
-    alerts: Alerts
-    training: Training
+    data: DataSection
+    inputs: InputsSection
+    outputs: OutputsSection
+    alerts: AlertsSection
+    training: TrainingSection
     network: Callable[..., Any]
     loss: Callable[..., Any]
     is_baseline: bool
@@ -129,11 +136,19 @@ class Recipe:
         return f"paper protocol, NOT a live error ({', '.join(flattering)})"
 
 
-SECTIONS = {"data": Data, "inputs": Inputs, "outputs": Outputs, "alerts": Alerts, "training": Training}
+SECTIONS = {
+    "data": DataSection,
+    "inputs": InputsSection,
+    "outputs": OutputsSection,
+    "alerts": AlertsSection,
+    "training": TrainingSection,
+}
 PART_SECTIONS = {"network": "recurrent", "loss": "mse"}  # with the kind that each has by default
 
 
-def load_recipe(name: str, settings: Iterable[str] = (), protocol: Protocol = "causal") -> Recipe:
+def load_recipe(
+    name: str, settings: Sequence[str] = (), protocol: Protocol = "causal", *, deployable: bool = False
+) -> Recipe:
     """A built-in recipe by its name, or a .toml file. `settings` are like `network.units=32`."""
     path = locate(name, RECIPES)
     table = recipe_table(path)
@@ -143,9 +158,24 @@ def load_recipe(name: str, settings: Iterable[str] = (), protocol: Protocol = "c
             raise InputError("paper must be a table")
         tables = {"causal": table, "paper": overlaid(table, paper)}
         recipe_from(path.stem, protocol, tables["paper"])  # so that a misspelt key is found under either protocol
-        return recipe_from(path.stem, protocol, with_settings(tables[protocol], settings))
+        recipe = recipe_from(path.stem, protocol, with_settings(tables[protocol], settings))
+        return _deployable(recipe, settings) if deployable else recipe
     except InputError as error:
         raise InputError(f"recipe {name}: {error}") from None
+
+
+def _deployable(recipe: Recipe, settings: Sequence[str]) -> Recipe:
+    if recipe.is_baseline:
+        raise InputError("it is a baseline with no network, so it has no deployable form")
+    if recipe.protocol == "paper":
+        raise InputError("a deployable form is always causal, so leave out --protocol paper")
+    if "low" in recipe.outputs.heads and recipe.mean_head == "change":
+        return recipe  # it is in that form already
+    inputs = recipe.inputs
+    table = deployable_table(recipe.table, inputs.channels, inputs.context, reads_insulin=inputs.reads_insulin)
+    # The user's settings still win, but for the lists of inputs, which they have already changed.
+    others = [setting for setting in settings if not setting.strip().startswith(("inputs.channels", "inputs.context"))]
+    return recipe_from(f"{recipe.name}-deployable", recipe.protocol, with_settings(table, others))
 
 
 def recipe_from(name: str, protocol: Protocol, table: Table) -> Recipe:
@@ -156,15 +186,16 @@ def recipe_from(name: str, protocol: Protocol, table: Table) -> Recipe:
     table = {key: value for key, value in table.items() if key in SECTIONS | PART_SECTIONS}
     sections = {key: kind(**keywords_for(kind, table.get(key, {}), key)) for key, kind in SECTIONS.items()}
     _check(sections["data"], sections["inputs"], sections["outputs"])
-    if sections["training"].coached and "hidden" not in sections["outputs"].heads:
+    if sections["training"].has_training_heads and "hidden" not in sections["outputs"].heads:
         raise InputError("training.personal_share and training.nearby_limits_weight need the head 'hidden'")
 
     from model_build.parts import BASELINES, LOSSES, NETWORKS  # loads TensorFlow, so the quick refusals come first
 
     network_kind, network = _part(table, "network", NETWORKS | BASELINES)
     loss_kind, loss = _part(table, "loss", {kind: part for kind, (part, _) in LOSSES.items()})
-    heads, spread = set(sections["outputs"].heads), LOSSES[loss_kind][1]
-    if heads - MEAN_HEADS - OTHER_HEADS != spread:
+    heads = set(sections["outputs"].heads)
+    _, spread = LOSSES[loss_kind]
+    if heads & BAND_HEADS != spread:
         needs = f"the heads {sorted(spread)}, and no other" if spread else "no head"
         raise InputError(
             f"the loss {loss_kind!r} goes with {needs} for the spread, but outputs.heads is {sorted(heads)}"
@@ -181,7 +212,7 @@ def _part(table: Table, where: str, parts: Mapping[str, Callable[..., Any]]) -> 
     return kind, partial(parts[kind], **keywords_for(parts[kind], keys, where))
 
 
-def _check(data: Data, inputs: Inputs, outputs: Outputs) -> None:
+def _check(data: DataSection, inputs: InputsSection, outputs: OutputsSection) -> None:
     named: list[tuple[tuple[str, ...], Iterable[str], str]] = [
         (data.augment, AUGMENTATIONS, "augmentation"),
         (data.offline, FILTERS, "offline filter"),
@@ -199,7 +230,12 @@ def _check(data: Data, inputs: Inputs, outputs: Outputs) -> None:
     for key, minutes in (("inputs.history_min", inputs.history_min), ("outputs.horizon_min", outputs.horizon_min)):
         if minutes % STEP_MIN:
             raise InputError(f"{key} must be a multiple of {STEP_MIN}, not {minutes}")
-    if len(MEAN_HEADS.intersection(outputs.heads)) != 1:
-        raise InputError("outputs.heads needs exactly one of 'glucose' and 'change'")
+    lacking = missing_from(set(outputs.heads))
+    if lacking:
+        raise InputError(f"outputs.heads needs {lacking}")
+    if {"low", "low_logit"} <= set(outputs.heads):
+        raise InputError("the head 'low' gives the chance for 70 too, so leave 'low_logit' out of outputs.heads")
+    if outputs.insulin_mgdl_per_unit and inputs.reads_insulin:
+        raise InputError("an input reads insulin, which would then count twice. Set outputs.insulin_mgdl_per_unit = 0")
     if outputs.span == "shifted_row" and (inputs.channels[0], outputs.heads) != ("glucose", ("glucose",)):
         raise InputError("a shifted row needs 'glucose' as its first channel and as its only head")

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from model_build.assembly import build_network
 from model_build.backend import keras
-from model_build.fit import fit
+from model_build.build_model import build_network
+from model_build.loop import fit
 from model_build.losses import gaussian
 from model_build.recipe import Recipe
 

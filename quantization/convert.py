@@ -13,7 +13,7 @@ from edge_runtime.model.metadata import weights_crc32
 from edge_runtime.model.quiet import quiet_stderr
 from firmware_bridge.errors import InputError
 from model_build.backend import keras, tf
-from quantization.calibrate import Tensors
+from quantization.calibrate import NamedInputs
 from quantization.flatbuffer import has_float_tensor, with_known_answer, without_inner_names
 
 ATTEMPTS = 10  # about one conversion in six leaves a float operation, at random
@@ -23,21 +23,21 @@ INTEGER_ROUTES = {
 }
 
 
-def convert(network: Any, card: Card, calibration: Tensors, precision: Precision = "int8") -> bytes:
+def convert(network: Any, card: Card, calibration: NamedInputs, precision: Precision = "int8") -> bytes:
     """`network` is unrolled, with a batch of one and named inputs and heads. Every window given is calibrated on.
 
     The card gets its precision, checksum and known answer here; it does not say that any gate was passed.
     """
-    with tempfile.TemporaryDirectory() as folder:
-        # The converter chatters on both streams.
-        with quiet_stderr(), redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+    # The converter chatters on both streams, and the interpreter on one.
+    with quiet_stderr(), redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+        with tempfile.TemporaryDirectory() as folder:
             _export(network, folder)
             attempts = (_convert_once(folder, calibration, precision) for _ in range(ATTEMPTS))
             data = next((data for data in attempts if precision == "float32" or not has_float_tensor(data)), None)
         if data is None:
             raise InputError(f"{card.name}: {ATTEMPTS} conversions to {precision} all left a float operation in it.")
-    data = without_inner_names(data)
-    return with_known_answer(data, replace(card, precision=precision, gate={}, weights_crc32=weights_crc32(data)))
+        data = without_inner_names(data)
+        return with_known_answer(data, replace(card, precision=precision, gate={}, weights_crc32=weights_crc32(data)))
 
 
 def _export(network: Any, folder: str) -> None:
@@ -49,8 +49,8 @@ def _export(network: Any, folder: str) -> None:
     archive.write_out(folder)
 
 
-def _convert_once(folder: str, calibration: Tensors, precision: Precision) -> bytes:
-    def windows() -> Iterator[Tensors]:
+def _convert_once(folder: str, calibration: NamedInputs, precision: Precision) -> bytes:
+    def windows() -> Iterator[NamedInputs]:
         for row in range(len(calibration["window"])):
             yield {name: tensor[row : row + 1] for name, tensor in calibration.items()}
 

@@ -1,6 +1,9 @@
 """A trained folder to a model file: calibrate, convert, compare, and write the verdict on the card."""
 
+import logging
+import math
 from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +14,17 @@ from edge_runtime.model.heads import Decoder, Estimate
 from edge_runtime.model.load import Model, parse_model
 from firmware_bridge.errors import InputError
 from model_build.dataset import Examples
-from model_build.trained import Trained, load_trained
-from quantization.calibrate import choose_windows, with_headroom
+from model_build.run_folder import Trained, load_trained
+from quantization.calibrate import PLANS, CalibrationPlan, choose_rows, choose_windows, with_headroom
 from quantization.flatbuffer import with_card, with_known_answer
 from quantization.gate import Comparison, compare
+from quantization.measured_warnings import measured_warnings
+
+log = logging.getLogger(__name__)
 
 CENTRING_WINDOWS = 1000
+CHOOSING_WINDOWS = 8000
+COMFORTABLE_STRAIN = 0.6  # of the gate's limits; the held-out people will differ, so a narrow pass is not enough
 
 
 @dataclass(frozen=True)
@@ -34,33 +42,60 @@ class Quantized:
         return not self.failures
 
 
-def quantize(folder: Path | str, precision: Precision = "int8") -> Quantized:
+def quantize(folder: Path | str, precision: Precision = "int8", name: str | None = None) -> Quantized:
     """Prints and writes nothing. A model that failed the gate is returned too, and says so on its card."""
     trained = load_trained(folder)
     trained.refuse_if_not_for_device()
-    from quantization.convert import convert  # TensorFlow takes seconds to load: refuse first
+    data = _best_conversion(trained, precision)
+    model = parse_model(data)
+    held_out = trained.held_out
+    comparison = compare(held_out, model.card.horizons_min, trained.estimate(held_out), _on_device(model, held_out))
+    card = replace(
+        model.card,
+        name=name or model.card.name,
+        date=date.today().isoformat(),
+        gate={"passed": not comparison.failures, "failures": comparison.failures, "notes": comparison.notes},
+        accuracy=_accuracy(comparison, held_out),
+        warnings=measured_warnings(model, trained.held_out_recordings),
+    )
+    return Quantized(with_card(data, card), card, comparison)
+
+
+def _best_conversion(trained: Trained, precision: Precision) -> bytes:
+    """Tries calibrations until one suits the gate well. Training windows choose, so that held-out ones can judge."""
+    from quantization.convert import convert  # TensorFlow takes seconds to load, so refusals come first
 
     inputs = trained.calibration.inputs
     outputs = trained.outputs(inputs)
     if not all(np.isfinite(tensor).all() for tensor in outputs.values()):
-        raise InputError(f"{folder}: the network's outputs are not numbers. Train it again at a lower learning rate.")
-    network, windows = trained.network(batch_size=1), choose_windows(inputs, outputs)
-    if precision == "int16x8":
-        data = _centred(convert(network, trained.card, with_headroom(windows), precision), trained)
-    else:  # 8 bits have no range to spare
-        data = convert(network, trained.card, windows, precision)
+        raise InputError(
+            f"{trained.folder}: the network's outputs are not numbers. Train it again at a lower learning rate."
+        )
+    network = trained.network(batch_size=1)
+    rows = choose_rows(inputs, outputs, CalibrationPlan(typical=CHOOSING_WINDOWS, extreme=PLANS[0].extreme))
+    sample = trained.calibration[rows]
+    wanted = trained.estimate(sample)
 
-    model, held_out = parse_model(data), trained.held_out
-    comparison = compare(held_out, model.card.horizons_min, trained.estimate(held_out), _on_device(model, held_out))
-    verdict = {"passed": not comparison.failures, "failures": comparison.failures, "notes": comparison.notes}
-    card = replace(model.card, gate=verdict, accuracy=_accuracy(comparison, held_out))
-    return Quantized(with_card(data, card), card, comparison)
+    tried: list[tuple[float, bytes]] = []
+    for plan in PLANS:
+        windows = choose_windows(inputs, outputs, plan)
+        if precision == "int16x8":  # 8 bits have no range to spare
+            windows = with_headroom(windows)
+        data = _centred(convert(network, trained.card, windows, precision), sample, wanted)
+        got = _on_device(parse_model(data), sample)
+        strain = compare(sample, trained.card.horizons_min, wanted, got).strain
+        log.info("%s uses %.0f%% of the gate's tightest limit on training windows.", plan, 100 * strain)
+        tried.append((strain, data))
+        if strain <= COMFORTABLE_STRAIN:
+            break
+    return min(tried)[1]
 
 
-def _centred(data: bytes, trained: Trained) -> bytes:
+def _centred(data: bytes, sample: Examples, wanted: Estimate) -> bytes:
     """Rounded weights move all forecasts by nearly the same amount. The mean head's offset takes that back."""
-    model, sample = parse_model(data), trained.calibration.at_most(CENTRING_WINDOWS)
-    drift = float(np.mean(_on_device(model, sample).mean - trained.estimate(sample).mean))
+    model = parse_model(data)
+    rows = slice(None, None, math.ceil(len(sample) / CENTRING_WINDOWS))
+    drift = float(np.mean(_on_device(model, sample[rows]).mean - wanted.mean[rows]))
     mean, *others = model.card.heads
     card = replace(model.card, heads=(replace(mean, offset=round(mean.offset - drift, 4)), *others))
     return with_known_answer(data, card)

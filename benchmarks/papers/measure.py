@@ -7,20 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.papers.device_scores import Replayed, accuracy, replayed, share_of_lows_warned
 from benchmarks.papers.jobs import Job
-from edge_runtime.model.card import Precision
+from edge_runtime.model.load import SHIPPED_MODEL, load_model, parse_model
 from firmware_bridge.errors import InputError
 from model_build.dataset import HELD_OUT_WINDOWS, Person, examples, scaled
+from model_build.pipeline import people_in, train
 from model_build.recipe import load_recipe
 from model_build.square_waves import WAVES, learn_wave
-from model_build.trained import Trained
-from model_build.training import people_in, train
 from quantization.cost import cost_of
 from quantization.gate import rise_percent
 from quantization.quantize import quantize
 
-PER_PERSON_PEOPLE, PER_PERSON_TEST_SHARE = 3, 0.2
-PRECISIONS: tuple[Precision, ...] = ("int8", "int16x8")
+PER_PERSON_PEOPLE = 3
+PER_PERSON_TEST_SHARE = 0.2
+SHIPPED_MINUTES = 30
 WAVE_SETTINGS = (
     "network.units=32",
     "network.dense=[64, 32]",
@@ -33,7 +34,7 @@ WAVE_SETTINGS = (
 
 
 @dataclass
-class Data:
+class Recordings:
     folder: Path
 
     @cached_property
@@ -48,52 +49,89 @@ class Data:
             raise InputError(f"{self.folder / 'validation'}: no recording has a reading every 5 minutes")
         return people
 
+    @property
+    def per_person_numbers(self) -> list[int]:
+        return np.unique(np.linspace(0, len(self.unseen) - 1, PER_PERSON_PEOPLE).astype(int)).tolist()
+
     @cached_property
     def by_time(self) -> list[tuple[Person, Person]]:
         """The earlier and the later part of three people's recordings."""
         pairs = []
-        for at in np.unique(np.linspace(0, len(self.unseen) - 1, PER_PERSON_PEOPLE).astype(int)):
+        for at in self.per_person_numbers:
             person = self.unseen[at]
             cut = round(len(person.events) * (1 - PER_PERSON_TEST_SHARE))
             pairs.append((Person(person.name, person.events[:cut]), Person(person.name, person.events[cut:])))
         return pairs
 
 
-def run(job: Job, data: Data, work: Path) -> dict[str, Any]:
-    recipe = load_recipe(job.recipe, job.settings, job.protocol)
+def run(job: Job, data: Recordings, work: Path) -> dict[str, Any]:
+    return (_deployable if job.is_deployable else _as_published)(job, data, work)
+
+
+def _as_published(job: Job, data: Recordings, work: Path) -> dict[str, Any]:
+    recipe = job.load()
     if recipe.data.per_person:
         models = train(recipe, [earlier for earlier, _ in data.by_time], work / job.name)
         tests = [[later] for _, later in data.by_time]
     else:
-        models, tests = train(recipe, data.training, work / job.name), [data.unseen]
+        models = train(recipe, data.training, work / job.name)
+        tests = [data.unseen]
     scores = [
         model.scores(scaled(examples(recipe, people, HELD_OUT_WINDOWS), model.card.inputs))[recipe.outputs.horizon_min]
         for model, people in zip(models, tests, strict=True)
     ]
-    converts = job == Job(job.recipe) and not recipe.is_baseline
     return {
         "minutes": recipe.outputs.horizon_min,
         "rmse": float(np.mean([score.rmse for score in scores])),
         "last_value_rmse": float(np.mean([score.last_value_rmse for score in scores])),
-        "windows_seen": models[0].run["windows_seen"],
-        "files": _convert(models[0], work / f"{job.recipe}.tflite") if converts else {},
     }
+
+
+def _deployable(job: Job, data: Recordings, work: Path) -> dict[str, Any]:
+    recipe = job.load()
+    minutes = recipe.outputs.horizon_min
+    [trained] = train(recipe, data.training, work / job.name)
+    result = quantize(trained.folder)
+    if result.passed:
+        (work / f"{job.recipe}.tflite").write_bytes(result.data)
+    furthest = [row for row in result.comparison.rows if row.subset == "all"][-1]
+    people = [replayed(parse_model(result.data), person, minutes, learning=False) for person in data.unseen]
+    return _device_figures(people, minutes, result.data) | {
+        "ratio_where_published": _ratio_where_published(job, data, people),
+        "windows_seen": trained.run["windows_seen"],
+        "rise_percent": rise_percent(furthest.before.rmse, furthest.after.rmse),
+        "failures": result.failures,
+    }
+
+
+def _ratio_where_published(job: Job, data: Recordings, people: list[Replayed]) -> float:
+    """On the very windows that the published form is scored on."""
+    recipe = Job(job.recipe).load()
+    if recipe.data.per_person:
+        origins = [examples(recipe, [later], HELD_OUT_WINDOWS).instants for _, later in data.by_time]
+        people = [people[number] for number in data.per_person_numbers]
+    else:
+        windows = examples(recipe, data.unseen, HELD_OUT_WINDOWS)
+        origins = [windows.instants[windows.person == number] for number in range(len(people))]
+    return accuracy(people, recipe.outputs.horizon_min, origins)["ratio"]
+
+
+def shipped(data: Recordings, *, learning: bool) -> dict[str, Any]:
+    model = load_model()
+    people = [replayed(model, person, SHIPPED_MINUTES, learning=learning) for person in data.unseen]
+    measured = model.card.accuracy
+    column = measured["minutes"].index(SHIPPED_MINUTES)
+    return _device_figures(people, SHIPPED_MINUTES, SHIPPED_MODEL.read_bytes()) | {
+        "windows_seen": model.card.data["windows_seen"],
+        "rise_percent": rise_percent(measured["float_rmse_mgdl"][column], measured["rmse_mgdl"][column]),
+        "failures": model.card.gate["failures"],
+    }
+
+
+def _device_figures(people: list[Replayed], minutes: int, file: bytes) -> dict[str, Any]:
+    return {"minutes": minutes, **accuracy(people, minutes), "warned": share_of_lows_warned(people), **cost_of(file)}
 
 
 def square_waves() -> dict[str, Any]:
     recipe = load_recipe("martinsson", WAVE_SETTINGS)
     return {name: asdict(learn_wave(recipe, *noise)) for name, noise in WAVES.items()}
-
-
-def _convert(model: Trained, path: Path) -> dict[str, Any]:
-    """Full int8 first. 16-bit activations are tried only if the gate refuses that."""
-    files: dict[str, Any] = {}
-    for precision in PRECISIONS:
-        result = quantize(model.folder, precision)
-        furthest = [row for row in result.comparison.rows if row.subset == "all"][-1]
-        rise = rise_percent(furthest.before.rmse, furthest.after.rmse)
-        files[precision] = {"rise_percent": rise, "failures": result.failures, **cost_of(result.data)}
-        if result.passed:
-            path.write_bytes(result.data)
-            break
-    return files

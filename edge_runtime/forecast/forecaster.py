@@ -139,7 +139,8 @@ class Forecaster:
             estimate = self._learner.adjust(estimate, window, context, history)
         _check_for_numbers(estimate)
 
-        mean, low, high = estimate.bounded()
+        insulin = model.insulin.fall(history.treatments, history.readings.instants[-1])
+        mean, low, high = estimate._replace(mean=estimate.mean - insulin.by_horizon).bounded()
         forecast = Forecast(
             model.card.horizons_min,
             _in_tenths(mean),
@@ -147,7 +148,7 @@ class Forecaster:
             None if high is None else _in_tenths(high),
         )
         if estimate.risk:
-            risk, p_low = risk_at(estimate.risk, glucose, self.limits, history.clock_s)
+            risk, p_low = risk_at(estimate.risk, glucose, self.limits, history.clock_s, insulin)
             return forecast, p_low, risk
         if estimate.low_logit is None:
             return forecast, None, None

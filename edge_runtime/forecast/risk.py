@@ -1,6 +1,5 @@
 """Reads a model's risk heads at the wearer's own limits."""
 
-import math
 from collections.abc import Mapping
 
 from edge_runtime.arrays import Floats
@@ -8,6 +7,7 @@ from edge_runtime.forecast.alerts import Limits
 from edge_runtime.forecast.line import Risk
 from edge_runtime.glucose import DAY_S, FLOOR_MGDL, LOW_MGDL, LOW_WITHIN_MIN
 from edge_runtime.model.heads import RISK_HEADS, chance
+from edge_runtime.model.insulin import InsulinFall
 
 BEDTIME_FROM_S = 20 * 3600
 BEDTIME_UNTIL_S = 2 * 3600
@@ -21,11 +21,15 @@ def is_bedtime(clock_s: float) -> bool:
     return not BEDTIME_UNTIL_S <= clock_s % DAY_S < BEDTIME_FROM_S
 
 
-def risk_at(curves: Mapping[str, Floats], glucose: float, limits: Limits, clock_s: float) -> tuple[Risk, float]:
+def risk_at(
+    curves: Mapping[str, Floats], glucose: float, limits: Limits, clock_s: float, insulin: InsulinFall
+) -> tuple[Risk, float]:
     """The risk after a reading of `glucose`, and the chance of going under 70 whatever the limits."""
 
     def answer(head: str, limit: float) -> float:
-        return RISK_HEADS[head].at(curves[head], glucose, limit)
+        # To be pulled down by insulin is to have a limit that is as much nearer.
+        fall = insulin.in_night if head == "night" else insulin.in_half_hour
+        return RISK_HEADS[head].at(curves[head], glucose, limit + fall)
 
     def chance_under(head: str, limit: float) -> float:
         return round(chance(answer(head, limit)), CHANCE_DECIMALS)
@@ -37,7 +41,7 @@ def risk_at(curves: Mapping[str, Floats], glucose: float, limits: Limits, clock_
     if glucose >= limit and low >= SLIGHT_CHANCE:
         minutes_to_low = round(min(max(answer("minutes_to_low", limit), MIN_MINUTES_TO_LOW), LOW_WITHIN_MIN))
         depth = max(answer("depth", limit), MIN_DEPTH_MGDL)
-        lowest = max(float(math.floor(limit - depth + 0.5)), FLOOR_MGDL)
+        lowest = max(float(round(limit - depth)), FLOOR_MGDL)
     risk = Risk(
         limit=limit,
         low=low,

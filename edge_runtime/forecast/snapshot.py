@@ -16,7 +16,7 @@ from edge_runtime.features.daily_profile import DailyProfile
 from edge_runtime.features.history import History
 from edge_runtime.features.readings import RecentReadings
 from edge_runtime.features.treatments import RecentTreatments
-from edge_runtime.forecast.learning.calibration import Calibrations
+from edge_runtime.forecast.learning.calibration import Calibrations, LogOddsOffset
 from edge_runtime.forecast.learning.learner import LearnerState
 from edge_runtime.forecast.learning.pending import PendingForecasts
 from edge_runtime.forecast.learning.ridge import Correction
@@ -42,8 +42,9 @@ STORED_KEYS: dict[type, dict[str, str]] = {
     ForecasterState: {"lessons": "learner", "past": "history", "silence": "silence"},
     LearnerState: {"correction": "correction", "tuning": "calibrations", "pending": "pending"},
     Correction: _same("gram", "moments", "weights", "rows", "gain"),
-    Calibrations: _same("log_widening", "low_pull", "low_evidence"),
-    PendingForecasts: _same("rows", "origins"),
+    Calibrations: _same("log_widening", "low", "night"),
+    LogOddsOffset: _same("pull", "evidence"),
+    PendingForecasts: _same("rows", "origins", "nights"),
     History: {"window": "readings", "treatments": "treatments", "habits": "profile", "clock_s": "clock_s"},
     RecentReadings: _same("instants", "values", "lows", "sensor_changes", "calibrations")
     | _same("trace_start", "break_cause", "spacing_s", "spacing_evidence_s"),
@@ -56,7 +57,10 @@ STORED_KEYS: dict[type, dict[str, str]] = {
 def _from_format_1(state: Stored) -> None:
     learner = state["lessons"]
     if learner is not None:
-        learner["pending"] = {"rows": learner.pop("waiting"), "origins": learner.pop("origins")}
+        learner["pending"] = {"rows": learner.pop("waiting"), "origins": learner.pop("origins"), "nights": []}
+        offsets = learner["tuning"]
+        offsets["low"] = {"pull": offsets.pop("low_pull"), "evidence": offsets.pop("low_evidence")}
+        offsets["night"] = {"pull": 0.0, "evidence": 0.0}
 
 
 # Each edits a stored state into the next format. The first is from format 1.

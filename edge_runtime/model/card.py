@@ -39,6 +39,9 @@ class Card:
     gate: dict[str, Any] = field(default_factory=dict)  # `passed`, and the `failures` of a forced model
     known_answer: tuple[float, ...] = ()
     weights_crc32: int | None = None
+    insulin_mgdl_per_unit: float = 0.0  # how far a logged unit lowers the forecast, once it has all acted
+    warnings: dict[str, Any] = field(default_factory=dict)  # how it warned of the held-out lows; see `cautions`
+    date: str | None = None  # when the file was made
     file_crc32: str | None = None  # see `metadata.file_crc32`
     format: int = CARD_FORMAT
 
@@ -128,7 +131,9 @@ def _check_numbers(card: Card) -> None:
         _require(scaling.scale == 1 or head.width == "horizons", "scaling")
     _require(card.alerts.within_min > 0, "alert rule")
     _require(all(0 < card.alerts.p_low[level] < 1 for level in get_args(Sensitivity)), "alert rule")
-    _require(all(isinstance(part, dict) for part in (card.recipe, card.data, card.accuracy, card.gate)), "description")
+    _require(0 <= card.insulin_mgdl_per_unit < math.inf, "insulin effect")
+    descriptions = (card.recipe, card.data, card.accuracy, card.gate, card.warnings)
+    _require(all(isinstance(part, dict) for part in descriptions), "description")
 
 
 def _is_usable(scaling: Scaling, scale_count: int | None) -> bool:

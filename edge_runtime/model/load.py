@@ -14,6 +14,7 @@ from edge_runtime.features.extractor import FeatureExtractor
 from edge_runtime.features.history import History
 from edge_runtime.model.card import Card
 from edge_runtime.model.heads import HEADS, Decoder, Estimate
+from edge_runtime.model.insulin import InsulinEffect
 from edge_runtime.model.interpreter import Network
 from edge_runtime.model.metadata import file_crc32, read_card, weights_crc32
 from firmware_bridge.errors import InputError
@@ -38,6 +39,7 @@ class Model:
         self.features = FeatureExtractor(card.inputs)
         self.network = Network(content)
         self._check_tensors()
+        self.insulin = InsulinEffect(card.insulin_mgdl_per_unit, card.horizons_min)
         self._decode = Decoder(card.heads)
 
     def estimate(self, window: Floats, context: Floats, last_mgdl: float) -> Estimate:

@@ -3,19 +3,18 @@
 import logging
 from pathlib import Path
 
+from edge_runtime.model.cautions import cautions
 from edge_runtime.model.installed import installed
 from edge_runtime.model.load import Model, load_model
 
 log = logging.getLogger(__name__)
-
-WARNING_HORIZON_MIN = 30
 
 
 def choose_model(named: Path | None, state: Path | None) -> tuple[Model | None, list[str]]:
     """With the standing notices about it."""
     if named:
         model = load_model(named)
-        return model, _doubts(model)
+        return model, cautions(model.card)
     notices = []
     own = installed(state)
     for path in [own, None] if own else [None]:
@@ -25,12 +24,5 @@ def choose_model(named: Path | None, state: Path | None) -> tuple[Model | None, 
             log.debug("Cannot load %s.", path or "the shipped model", exc_info=True)
             notices.append(f"{error} The shipped model stands in." if path else f"No forecasts: {error}")
         else:
-            return model, notices + _doubts(model)
+            return model, notices + cautions(model.card)
     return None, notices
-
-
-def _doubts(model: Model) -> list[str]:
-    doubts = [] if model.card.gate_passed else ["The model failed its int8 gate, so its forecasts may be wrong."]
-    if (reach := max(model.card.horizons_min)) < WARNING_HORIZON_MIN:
-        doubts.append(f"The model sees only {reach} minutes ahead, not {WARNING_HORIZON_MIN}: warnings will come late.")
-    return doubts

@@ -10,6 +10,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+from edge_runtime.model.cautions import cautions
 from edge_runtime.model.installed import installed, tested
 from edge_runtime.model.load import SHIPPED_MODEL
 from edge_runtime.receiver.control_client import ask
@@ -54,6 +55,8 @@ def interpreter(setup: Setup) -> Finding:
         return Finding("failed", str(error), "Run: edgepred model --rollback" if own else other)
     if not card.gate_passed:
         return Finding("warning", f"{name} runs {card.name!r}, which did not pass its gate", "Use a model that did.")
+    if cautions(card):
+        return Finding("warning", f"{name} runs {card.name!r}. {' '.join(cautions(card))}", "Use the shipped model.")
     return Finding("ok", f"{name} gives the known answer of the model {card.name!r}")
 
 

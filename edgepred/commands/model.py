@@ -32,6 +32,7 @@ def model(path: Path | None, as_json: bool, install: bool, rollback: bool, force
         raise click.UsageError("--rollback takes no model file.")
 
     from edge_runtime.model import installed as models
+    from edge_runtime.model.cautions import cautions
     from edge_runtime.model.load import load_model
     from edge_runtime.model.quiet import quiet_stderr
     from edgepred.report.card import describe
@@ -48,6 +49,8 @@ def model(path: Path | None, as_json: bool, install: bool, rollback: bool, force
                     f"{path} did not pass its gate. --force installs it, under a standing notice."
                 )
             models.install(content, state)
+            for caution in cautions(card):
+                click.echo(f"Caution: {caution}", err=True)
         path = None
         click.echo(f"The model is now {models.installed(state) or 'the shipped one'}. {RESTART}", err=True)
 

@@ -22,7 +22,7 @@ from edgepred.file_options import file_options
 from firmware_bridge.recording import ReadOptions
 
 if TYPE_CHECKING:
-    from model_build.trained import Trained
+    from model_build.run_folder import Trained
 
 SHOWN_PER_HORIZON = 20
 SIZING_WINDOWS = 20  # size and speed do not depend on how well a file is calibrated

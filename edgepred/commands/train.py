@@ -12,7 +12,7 @@ from firmware_bridge.recording import ReadOptions
 
 if TYPE_CHECKING:
     from model_build.dataset import Person
-    from model_build.trained import Trained
+    from model_build.run_folder import Trained
 
 SHOWN_MINUTES = (15, 30, 60)
 
@@ -41,7 +41,7 @@ def list_option(what: str) -> Callable[[Callable[..., None]], Callable[..., None
     def show(context: click.Context, _option: click.Parameter, wanted: bool) -> None:
         if wanted:
             require_training_stack()
-            from model_build.catalogue import GRIDS, RECIPES, summaries
+            from model_build.recipe_files import GRIDS, RECIPES, summaries
 
             for name, summary in summaries({"recipes": RECIPES, "grids": GRIDS}[what]).items():
                 click.echo(f"{name:<19} {summary}")
@@ -80,6 +80,9 @@ def say(words: str) -> None:
 @click.option("--horizon", type=int, metavar="MINUTES", help="How far ahead to forecast.")
 @click.option("--history", type=int, metavar="MINUTES", help="How much of the past the network reads.")
 @click.option("--seed", type=int, help="Fixes the starting weights and the order of windows. Default: 0.")
+@click.option(
+    "--deployable", is_flag=True, help="Train the same network in the form that survives int8 and warns of lows."
+)
 @set_option
 @protocol_option
 @validation_option
@@ -95,6 +98,7 @@ def train(
     horizon: int | None,
     history: int | None,
     seed: int | None,
+    deployable: bool,
     settings: tuple[str, ...],
     protocol: Any,
     validation: tuple[Path, ...],
@@ -108,19 +112,20 @@ def train(
 
     \b
     Example:
-      edgepred train martinsson recordings/ --out runs/martinsson
+      edgepred train martinsson recordings/ --deployable --out runs/martinsson
     """
     require_training_stack()
     from model_build.recipe import load_recipe
 
     short = {"outputs.horizon_min": horizon, "inputs.history_min": history, "training.seed": seed}
     flags = [f"{key}={value}" for key, value in short.items() if value is not None]
-    recipe = load_recipe(recipe_name, [*epoch_settings(epochs), *flags, *settings], protocol)
+    recipe = load_recipe(recipe_name, [*epoch_settings(epochs), *flags, *settings], protocol, deployable=deployable)
 
-    from model_build import training
+    from model_build import pipeline
 
-    people, held = read_people(data, options), read_people(validation, options)
-    for model in training.train(recipe, people, out, validation=held, credit=credit, restart=restart, say=say):
+    people = read_people(data, options)
+    held = read_people(validation, options)
+    for model in pipeline.train(recipe, people, out, validation=held, credit=credit, restart=restart, say=say):
         _report(model)
 
 

@@ -3,6 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
+from edge_runtime.model import trained_on
+from edge_runtime.model.card import Card
+from edge_runtime.model.cautions import cautions
 from edge_runtime.model.load import Model
 from edgepred.report.blocks import NO_VALUE
 from firmware_bridge.text import printable
@@ -27,11 +30,14 @@ def describe(model: Model) -> Iterator[str]:
 
 
 def _facts(model: Model) -> dict[str, list[Any]]:
-    card, inputs, horizons = model.card, model.card.inputs, model.card.horizons_min
+    card = model.card
+    inputs = card.inputs
+    horizons = card.horizons_min
     reach = f"{len(horizons)} horizons, {horizons[0]} to {horizons[-1]}" if len(horizons) > 1 else horizons[0]
     verdict = "passed" if card.gate_passed else "FAILED" if card.gate else "NOT RUN"
     return {
         "name": [card.name],
+        "date": _listed(card.date),
         "file": [model.path],
         "format": [f"{card.format}; {PRECISIONS.get(str(card.precision), card.precision)}; {model.size_bytes:,} bytes"],
         "window": [f"{inputs.steps} steps of 5 minutes: {', '.join(channel.name for channel in inputs.channels)}"],
@@ -39,9 +45,24 @@ def _facts(model: Model) -> dict[str, list[Any]]:
         "forecast": [f"{reach} minutes ahead: {', '.join(head.name for head in card.heads)}"],
         "gate": [verdict, *_listed(card.gate.get("failures")), *_listed(card.gate.get("notes"))],
         "accuracy": _accuracy(card.accuracy),
-        "data": _pairs({key: value for key, value in card.data.items() if key != "credit"}),
+        "warnings": warning_lines(card),
+        "caution": cautions(card),
+        "data": _pairs({key: value for key, value in card.data.items() if key not in ("credit", trained_on.CARD_KEY)}),
         "credit": _listed(card.data.get("credit")),
     }
+
+
+def warning_lines(card: Card) -> list[str]:
+    """How the model warned of the held-out lows, and how the model that was shipped at the time did."""
+    counts = card.warnings
+    if not counts:
+        return ["not measured"]
+    lines = [f"on {counts.get('days')} held-out days with {counts.get('lows')} lows, at normal sensitivity"]
+    for who, prefix in (("this model", ""), ("the shipped one then", "shipped_")):
+        warned, early, false = (counts.get(prefix + key) for key in ("warned", "warned_early", "false_per_day"))
+        if warned is not None:
+            lines.append(f"{who}: {warned} warned, {early} of them 15 minutes ahead, with {false} false a day")
+    return lines
 
 
 def _accuracy(accuracy: dict[str, Any]) -> list[str]:
@@ -49,7 +70,8 @@ def _accuracy(accuracy: dict[str, Any]) -> list[str]:
     minutes = _listed(accuracy.get("minutes"))
     columns = [at for at, ahead in enumerate(minutes) if ahead in SHOWN_MINUTES or ahead == minutes[-1]]
     for key, title in ACCURACY_ROWS.items():
-        if columns and len(values := _listed(accuracy.get(key))) == len(minutes):
+        values = _listed(accuracy.get(key))
+        if columns and len(values) == len(minutes):
             cells = (NO_VALUE if values[at] is None else str(values[at]) for at in columns)
             lines.append(f"{title:<24}" + "".join(f"{cell:>8}" for cell in cells))
     return lines or ["not measured"]

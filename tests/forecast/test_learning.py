@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edge_runtime.forecast.learning.calibration import Calibrations
+from edge_runtime.forecast.learning.calibration import LOW_RULE, LogOddsOffset
 from edge_runtime.forecast.learning.ridge import Correction
 from edgepred import Forecaster, InputError, Reading, Retraction, SensorError, Treatment
 from firmware_bridge.demo import simulated_person
@@ -83,13 +83,13 @@ def test_a_pinned_sensor_teaches_neither_the_correction_nor_the_habits(level):
 
 
 def test_the_chance_of_a_low_rises_for_a_wearer_whose_lows_outrun_it():
-    calibrations, logits = Calibrations.blank(1), np.full(50, -2.0)
+    offset, logits = LogOddsOffset(), np.full(50, -2.0)
     for _ in range(200):
-        calibrations.learn_chance(logits, np.arange(50) < 10, 1.0)
-    assert 1 / (1 + math.exp(2 - calibrations.low_offset)) == pytest.approx(0.2, abs=0.01)
+        offset.learn(LOW_RULE, logits, np.arange(50) < 10)
+    assert 1 / (1 + math.exp(2 - offset.value(LOW_RULE))) == pytest.approx(0.2, abs=0.01)
     for _ in range(2000):
-        calibrations.learn_chance(logits, np.zeros(50, bool), 1.0)
-    assert calibrations.low_offset == -0.5
+        offset.learn(LOW_RULE, logits, np.zeros(50, bool))
+    assert offset.value(LOW_RULE) == -0.5
 
 
 def test_reset_returns_to_the_shipped_model():

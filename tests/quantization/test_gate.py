@@ -6,7 +6,7 @@ import pytest
 from edge_runtime.model.heads import Estimate
 from model_build.dataset import Examples
 from quantization.gate import compare
-from quantization.table import side_by_side
+from quantization.gate_report import side_by_side
 
 COUNT, HORIZONS = 10_000, (30, 60)
 LOW, FALLING, EVERY = slice(0, 100), slice(100, 200), slice(None)

@@ -14,8 +14,8 @@ from firmware_bridge.demo import simulated_person
 from firmware_bridge.errors import InputError
 from model_build.dataset import Person
 from model_build.recipe import load_recipe
+from model_build.run_folder import CALIBRATION, load_trained
 from model_build.storage import write_arrays
-from model_build.trained import CALIBRATION, load_trained
 from quantization.calibrate import choose_windows
 from tests.support import edgepred
 from tests.targets.machines import TARGETS, run_on
@@ -44,7 +44,7 @@ epochs = 3
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    from model_build.training import train
+    from model_build.pipeline import train
 
     home = tmp_path_factory.mktemp("trained")
     (home / "small.toml").write_text(RECIPE)
@@ -61,7 +61,7 @@ def quantize(*words):
 def test_the_file_is_all_integers_and_carries_its_verdict(folder, tmp_path, capfd, precision, dtype):
     out = tmp_path / "small.tflite"
     capfd.readouterr()
-    result = quantize(folder, "--out", out, "--precision", precision)
+    result = quantize(folder, "--out", out, "--precision", precision, "--table")
     assert result.exit_code == 0, result.stdout
     assert f"float/{precision}" in result.stdout and "The gate passed." in result.stdout
     assert capfd.readouterr() == ("", "")  # none of the converter's own chatter
@@ -104,7 +104,7 @@ def test_calibrating_on_calm_windows_alone_fails_the_gate(folder, tmp_path):
     refused = quantize(calm_folder, "--out", out)
     assert refused.exit_code == 1
     assert "The gate FAILED" in refused.stdout and "RMSE on all windows rises" in refused.stdout
-    assert "--precision int16x8" in refused.stdout
+    assert "--deployable" in refused.stdout and "--precision int16x8" in refused.stdout
     assert out.read_bytes() == b"an older model"
 
     assert quantize(calm_folder, "--out", out, "--force").exit_code == 0

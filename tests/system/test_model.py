@@ -18,7 +18,7 @@ def in_use(state):
 
 def test_the_card_as_json_and_as_text():
     card = json.loads(edgepred("model", "--json").stdout)
-    assert Path(card["path"]) == SHIPPED_MODEL and card["format"] == 1 and card["horizons_min"][-1] == 120
+    assert Path(card["path"]) == SHIPPED_MODEL and card["format"] == 2 and card["horizons_min"][-1] == 120
     text = edgepred("model").stdout
     assert "full int8" in text and "RMSE" in text and "Not a medical device" in text
 

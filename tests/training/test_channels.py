@@ -11,7 +11,7 @@ from edge_runtime.features.inputs import Inputs, Scaling
 from edge_runtime.features.kalman import forward_states, kalman_forecast
 from edge_runtime.features.training_inputs import training_inputs
 from firmware_bridge.events import Calibration, Reading, Treatment, in_order
-from model_build.offline import FILTERS, rewrite
+from model_build.noncausal_filters import FILTERS, rewrite
 
 
 def at(step):

@@ -3,14 +3,13 @@ import subprocess
 import sys
 
 from benchmarks.papers.jobs import all_jobs
-from model_build.recipe import load_recipe
 from tests.support import ROOT
 
 
 def test_every_job_is_a_valid_recipe_with_a_name_of_its_own():
     jobs = all_jobs()
     assert len({job.name for job in jobs}) == len(jobs)
-    assert all(load_recipe(job.recipe, job.settings, job.protocol).protocol == job.protocol for job in jobs)
+    assert all(job.load().protocol == job.protocol for job in jobs)
 
 
 def test_the_command_fills_the_row_that_it_ran_and_no_other(recordings, tmp_path):
@@ -18,7 +17,17 @@ def test_the_command_fills_the_row_that_it_ran_and_no_other(recordings, tmp_path
         (tmp_path / use).mkdir(exist_ok=True)
         shutil.copy(recordings / f"{name}.csv", tmp_path / use)
     page = shutil.copy(ROOT / "docs/papers.md", tmp_path)
-    words = [tmp_path, "--work", tmp_path / "work", "--page", page, "--only", "ridge"]
+    words = [
+        tmp_path,
+        "--work",
+        tmp_path / "work",
+        "--page",
+        page,
+        "--results",
+        tmp_path / "results.json",
+        "--only",
+        "ridge",
+    ]
     subprocess.run([sys.executable, "-m", "benchmarks.papers", *words], cwd=ROOT, check=True)
     rows = {line.split(" | ")[0]: line for line in (tmp_path / "papers.md").read_text("utf-8").splitlines()}
     assert 0 < float(rows["| `ridge`"].split("|")[-2]) < 1

@@ -6,10 +6,10 @@ import pytest
 from edge_runtime.evaluation.metrics import glucose_penalty
 from firmware_bridge.errors import InputError
 from model_build import losses
-from model_build.assembly import build_network
-from model_build.catalogue import GRIDS, RECIPES, summaries
+from model_build.build_model import build_network
 from model_build.grid import load_grid
 from model_build.recipe import load_recipe
+from model_build.recipe_files import GRIDS, RECIPES, summaries
 from model_build.square_waves import learn_wave
 
 PAPERS = [

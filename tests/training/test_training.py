@@ -12,16 +12,16 @@ from edge_runtime.forecast.forecaster import Forecaster
 from edge_runtime.model.load import parse_model
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Reading
-from model_build.assembly import draft_card
 from model_build.augment import thin
 from model_build.backend import keras
-from model_build.catalogue import RECIPES, summaries
+from model_build.build_model import draft_card
 from model_build.dataset import Person, examples, scaled, split
-from model_build.fit import fit
+from model_build.loop import fit
+from model_build.pipeline import people_in, train
 from model_build.recipe import load_recipe
+from model_build.recipe_files import RECIPES, summaries
+from model_build.run_folder import load_trained
 from model_build.storage import read_arrays
-from model_build.trained import load_trained
-from model_build.training import people_in, train
 from quantization.quantize import quantize
 from tests.support import EDGEPRED, edgepred
 
@@ -160,8 +160,7 @@ def test_one_short_file_goes_from_train_through_quantize_to_predict(recordings, 
     file, model = recordings / "person-0.csv", tmp_path / "model.tflite"
     trained = command("train", "default", file, "--out", tmp_path / "run", "--epochs", 1, "--credit", "A simulation")
     assert trained.exit_code == 0 and "by time" in trained.stdout
-    # Among so few held-out windows, a single one that crosses a Clarke border fails the gate.
-    assert command("quantize", tmp_path / "run", "--out", model, "--force").exit_code == 0
+    assert command("quantize", tmp_path / "run", "--out", model).exit_code == 0
     assert parse_model(model.read_bytes()).card.data["credit"] == ["A simulation"]
     line = json.loads(edgepred("predict", "--model", model, "--format", "jsonl", file).stdout.splitlines()[-1])
     assert line["forecast"]["minutes"] == list(range(5, 121, 5)) and line["p_low"] is not None
@@ -211,6 +210,6 @@ def test_a_foreign_newer_or_damaged_folder_is_refused(people, tmp_path):
     (tmp_path / "held_out.npz").write_bytes((tmp_path / "held_out.npz").read_bytes()[:500])
     with pytest.raises(InputError, match="damaged"):
         len(load_trained(tmp_path).held_out)
-    (tmp_path / "run.json").write_text('{"format": 2}')
+    (tmp_path / "run.json").write_text('{"format": 3}')
     with pytest.raises(InputError, match="Upgrade"):
         load_trained(tmp_path)

@@ -1,6 +1,7 @@
-"""Online calibration: makes the 90% interval and the chance of a low keep their word for this person."""
+"""Online calibration: makes the 90% interval and the chances of a low keep their word for this person."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,26 +13,48 @@ MISS_SHARE = 0.05  # on each side of the interval
 WIDENING_RATE = 0.004
 MAX_LOG_WIDENING = 1.0
 
-LOW_MEMORY_ROWS = 60 * 288
-LOW_PRIOR_EVIDENCE = 75.0  # the evidence that halves the offset's shrinkage: some three weeks of ordinary lows
-MIN_LOW_OFFSET = -0.5  # a spell without lows may quieten the warnings only so far
-MAX_LOW_OFFSET = 1.0
+MIN_OFFSET = -0.5  # a spell without lows may quieten the warnings only so far
+MAX_OFFSET = 1.0
+
+
+class OffsetRule(NamedTuple):
+    memory_cases: float
+    prior_evidence: float  # the evidence that halves the offset's shrinkage
+
+
+LOW_RULE = OffsetRule(memory_cases=60 * 288, prior_evidence=75.0)  # some three weeks of ordinary lows
+NIGHT_RULE = OffsetRule(memory_cases=60, prior_evidence=8.0)
+
+
+@dataclass
+class LogOddsOffset:
+    """A logistic regression on a constant, which takes one Newton step for each batch of cases."""
+
+    pull: float = 0.0
+    evidence: float = 0.0
+
+    def value(self, rule: OffsetRule) -> float:
+        return min(max(self.pull / (self.evidence + rule.prior_evidence), MIN_OFFSET), MAX_OFFSET)
+
+    def learn(self, rule: OffsetRule, logits: Floats, came: Flags, weight: float = 1.0) -> None:
+        """`logits` are without the offset."""
+        offset = self.value(rule)
+        fading = 1 - weight * len(logits) / rule.memory_cases
+        chance = chances(logits + offset)
+        evidence = float(chance @ (1 - chance))
+        self.pull = self.pull * fading + evidence * offset + float(np.sum(came - chance))
+        self.evidence = self.evidence * fading + evidence
 
 
 @dataclass
 class Calibrations:
     log_widening: Floats  # (ordinary or low range, below or above, horizon)
-    low_pull: float = 0.0
-    low_evidence: float = 0.0
+    low: LogOddsOffset = field(default_factory=LogOddsOffset)
+    night: LogOddsOffset = field(default_factory=LogOddsOffset)
 
     @staticmethod
     def blank(horizons: int) -> "Calibrations":
         return Calibrations(np.zeros((2, 2, horizons)))
-
-    @property
-    def low_offset(self) -> float:
-        """To add to the log odds of a low."""
-        return min(max(self.low_pull / (self.low_evidence + LOW_PRIOR_EVIDENCE), MIN_LOW_OFFSET), MAX_LOW_OFFSET)
 
     def learn_band(self, origin_mgdl: Floats, truth: Floats, low: Floats, high: Floats, weight: float) -> None:
         """Each miss widens its side, and each hit narrows it, so that they balance at the promised share."""
@@ -40,12 +63,3 @@ class Calibrations:
         steps = np.array([misses[:, rows].sum(axis=1) for rows in (~in_low_range, in_low_range)])
         widening = self.log_widening + WIDENING_RATE * weight * steps
         self.log_widening = widening.clip(-MAX_LOG_WIDENING, MAX_LOG_WIDENING)
-
-    def learn_chance(self, logits: Floats, came: Flags, weight: float) -> None:
-        """One Newton step of a logistic regression on a constant. `logits` are without the offset."""
-        offset = self.low_offset
-        fading = 1 - weight * len(logits) / LOW_MEMORY_ROWS
-        chance = chances(logits + offset)
-        evidence = float(chance @ (1 - chance))
-        self.low_pull = self.low_pull * fading + evidence * offset + float(np.sum(came - chance))
-        self.low_evidence = self.low_evidence * fading + evidence

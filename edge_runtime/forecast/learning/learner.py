@@ -1,19 +1,23 @@
 """Learning on the device: each forecast is kept until its readings have come, and then amends the later ones."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from edge_runtime.arrays import Floats
+from edge_runtime.features.context import CONTEXT
 from edge_runtime.features.history import History
+from edge_runtime.features.inputs import Inputs
 from edge_runtime.features.origin import STEP_S
 from edge_runtime.features.readings import RecentReadings
-from edge_runtime.forecast.learning.calibration import LOW_RANGE_MGDL, Calibrations
+from edge_runtime.forecast.learning.calibration import LOW_RANGE_MGDL, LOW_RULE, NIGHT_RULE, Calibrations
 from edge_runtime.forecast.learning.pending import DueForecasts, KeptCurves, PendingForecasts
 from edge_runtime.forecast.learning.ridge import Correction
-from edge_runtime.glucose import LOW_MGDL, LOW_WITHIN_MIN, TOLERANCE_S, any_within, nearest_value
-from edge_runtime.model.heads import Estimate, interpolation_matrix
+from edge_runtime.glucose import DAY_S, LOW_MGDL, LOW_WITHIN_MIN, TOLERANCE_S, any_within, nearest_value
+from edge_runtime.model.heads import RISK_HEADS, Estimate, interpolation_matrix
 from edge_runtime.model.load import Model
+from edge_runtime.model.outcomes import MAX_LOW_SPAN_S, NIGHT_S, held_in_night
 
 KEEP_EVERY_S = 270.0  # a faster sensor's forecasts only repeat each other
 LEARN_EVERY_S = 4 * 3600.0
@@ -21,15 +25,32 @@ ANCHOR_MIN = 15  # it learns at the horizons that every sensor has readings for,
 WINDOW_STEPS = 8  # the newest steps are features too
 MAX_ROW_WEIGHT = 2.0  # a slow sensor's rows repeat each other less, so each counts for more
 
-# Ridge penalties, in rows: how much evidence halves a weight's shrinkage.
-HIDDEN_PENALTY = 700.0
-WINDOW_PENALTY = 500.0
-CONTEXT_PENALTY = 5000.0
-BIAS_PENALTY = 500.0
-
 MAX_CORRECTION = 1.0  # in units of the typical change at that horizon
-LOGITS_PER_WIDTH = 1.5  # how far the log odds of a low move when the first anchor is corrected by its band's width
+USUAL_BAND = 1.16  # the distance to an edge of the 90% interval, in the same units
+MIN_BAND = 0.4  # a narrower one earns no more trust
 BIAS_FEATURE = np.ones(1)
+
+# A correction that raises the mean lowers the log odds of a low.
+LOGITS_PER_BAND = 1.5  # by this, when the first anchor is corrected by the distance to its band's lower edge
+NIGHT_LOGITS_PER_CHANGE = 1.3  # and those of the night, when the last horizon is corrected by its typical change
+
+NIGHT_FROM_S = 23 * 3600  # each night is judged by its first forecast from this time, and before midnight
+
+
+class RidgeRule(NamedTuple):
+    """Penalties are in rows: how much evidence halves a weight's shrinkage."""
+
+    hidden: float
+    window: float
+    context: float
+    carbs: float  # people differ most in what their meals do
+    bias: float
+    calm_power: float  # calm moments say more than wild ones, so each counts by its band's width to minus this power
+
+
+RIDGE_RULE = RidgeRule(hidden=1000, window=1000, context=10000, carbs=500, bias=500, calm_power=1.3)
+# A model with no risk heads goes on as release 1.0 ran it, so that what a receiver learned keeps its meaning.
+RIDGE_RULE_1_0 = RidgeRule(hidden=700, window=500, context=5000, carbs=5000, bias=500, calm_power=0.0)
 
 
 @dataclass
@@ -58,11 +79,8 @@ class Learner:
         self._max_correction = MAX_CORRECTION * self._typical_change
 
         self._hidden_size = model.network.shapes["hidden"][0]
-        window_size = min(WINDOW_STEPS, card.inputs.steps) * len(card.inputs.channels)
-        self._penalty = np.repeat(
-            [HIDDEN_PENALTY, WINDOW_PENALTY, CONTEXT_PENALTY, BIAS_PENALTY],
-            [self._hidden_size, window_size, model.features.context_size, len(BIAS_FEATURE)],
-        )
+        self._rule = RIDGE_RULE if card.gives_risk else RIDGE_RULE_1_0
+        self._penalty = _penalty_of_each_feature(self._rule, self._hidden_size, card.inputs)
         capacity = int((self._due_after_s + LEARN_EVERY_S) / KEEP_EVERY_S) + 2
         self.state = state or LearnerState(
             Correction.blank(len(self._penalty), len(self._anchors)),
@@ -85,10 +103,12 @@ class Learner:
         correction = np.minimum(np.maximum(features @ self._weights, -self._max_correction), self._max_correction)
         mean = network.mean
         low_shift = 0.0
+        night_shift = 0.0
         if self.state.correction.is_beneficial:
             first = self._anchors.item(0)
             mean = mean + correction
-            low_shift = -LOGITS_PER_WIDTH * correction.item(first) / max(network.below.item(first), 1.0)
+            low_shift = -LOGITS_PER_BAND * correction.item(first) / max(network.below.item(first), 1.0)
+            night_shift = -NIGHT_LOGITS_PER_CHANGE * correction.item(-1) / self._typical_change.item(-1)
         widening = self._widening_when_low if glucose < LOW_RANGE_MGDL else self._widening
         below = network.below * widening[0]
         above = network.above * widening[1]
@@ -97,15 +117,35 @@ class Learner:
             curves = KeptCurves(network.mean, correction, mean, below, above)
             pending.add(now, glucose, network.low_logit.item() + low_shift, features, curves)
 
-        low_shift += self.state.calibrations.low_offset
+        calibrations = self.state.calibrations
+        low_offset = calibrations.low.value(LOW_RULE)
         risk = dict(network.risk)
         if risk:
-            risk["low"] = risk["low"] + low_shift
-        return Estimate(mean, below, above, network.low_logit + low_shift, risk=risk)
+            night = risk["night"] + night_shift
+            self._follow_nights(night, history)
+            risk["night"] = night + calibrations.night.value(NIGHT_RULE)
+            risk["low"] = risk["low"] + (low_shift + low_offset)
+            risk["still_low"] = risk["still_low"] + low_shift
+        return Estimate(mean, below, above, network.low_logit + (low_shift + low_offset), risk=risk)
 
     def discard_pending(self, instant: float) -> None:
         """The sensor was at fault at `instant`, so nothing is learned from the forecasts that reach that far."""
-        self.state.pending.discard_after(instant - self._due_after_s)
+        pending = self.state.pending
+        pending.discard_after(instant - self._due_after_s)
+        pending.nights = [night for night in pending.nights if night[0] + NIGHT_S < instant]
+
+    def _follow_nights(self, night_logits: Floats, history: History) -> None:
+        """Keeps one forecast at bedtime, and learns from it in the morning."""
+        readings = history.readings
+        now = readings.instants[-1]
+        nights = self.state.pending.nights
+        if nights and now >= nights[0][0] + NIGHT_S + MAX_LOW_SPAN_S:
+            bedtime, logit = nights.pop()
+            held = held_in_night(np.array([bedtime]), *readings.since(bedtime), readings.spacing_s)
+            if not np.isnan(held).any():
+                self.state.calibrations.night.learn(NIGHT_RULE, np.array([logit]), held < LOW_MGDL)
+        if not nights and history.clock_s % DAY_S >= NIGHT_FROM_S and readings.values[-1] >= LOW_MGDL:
+            nights.append((now, RISK_HEADS["night"].at(night_logits, readings.values[-1], LOW_MGDL)))
 
     def _learn(self, due: DueForecasts, readings: RecentReadings) -> None:
         curves = KeptCurves(*(curve[:, self._anchors] for curve in due.curves))
@@ -117,7 +157,7 @@ class Learner:
         calibrations.learn_band(due.glucose, truth, curves.mean - curves.below, curves.mean + curves.above, weight)
         judged = known[:, : LOW_WITHIN_MIN // ANCHOR_MIN].all(axis=1) & (due.glucose >= LOW_MGDL)
         came = any_within(np.array(readings.lows), due.instants[judged], 60 * LOW_WITHIN_MIN + TOLERANCE_S)
-        calibrations.learn_chance(due.low_logits[judged], came, weight)
+        calibrations.low.learn(LOW_RULE, due.low_logits[judged], came, weight)
 
         usable = known.any(axis=1)
         if usable.any():
@@ -125,7 +165,9 @@ class Learner:
             errors = (truth - curves.network_mean)[usable] / typical
             offered = curves.correction[usable] / typical
             features = due.features[usable]
-            self.state.correction.learn(features, errors, offered, weight, self._penalties(features))
+            bands = np.sqrt(curves.below * curves.above)[usable] / typical
+            trust = (np.maximum(bands[:, 0], MIN_BAND) / USUAL_BAND) ** -self._rule.calm_power
+            self.state.correction.learn(features, errors, offered, weight, self._penalties(features), trust)
         self._take_up_state()
 
     def _penalties(self, features: Floats) -> Floats:
@@ -142,3 +184,12 @@ class Learner:
         # A correction is learned in typical changes, so before the first anchor it shrinks as they do.
         self._weights = self.state.correction.weights @ self._to_all_horizons * self._typical_change
         self._widening, self._widening_when_low = np.exp(self.state.calibrations.log_widening @ self._to_all_horizons)
+
+
+def _penalty_of_each_feature(rule: RidgeRule, hidden_size: int, inputs: Inputs) -> Floats:
+    """In the order of the features: the hidden layer, the newest steps, the context, and a constant."""
+    penalties = [rule.hidden] * hidden_size
+    penalties += [rule.window] * min(WINDOW_STEPS, inputs.steps) * len(inputs.channels)
+    for part in inputs.context:
+        penalties += [rule.carbs if part.name == "carbs_action" else rule.context] * len(CONTEXT[part.name].numbers)
+    return np.array([*penalties, rule.bias], dtype=float)

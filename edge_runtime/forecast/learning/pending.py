@@ -36,6 +36,7 @@ class PendingForecasts:
 
     rows: Floats  # each forecast's features, then its curves
     origins: list[tuple[float, float, float]] = field(default_factory=list)  # each one's instant, glucose and log odds
+    nights: list[tuple[float, float]] = field(default_factory=list)  # the instant and log odds of one bedtime, or none
 
     @staticmethod
     def blank(capacity: int, features: int, horizons: int) -> "PendingForecasts":

@@ -31,8 +31,19 @@ class Correction:
     def is_beneficial(self) -> bool:
         return self.gain >= 0
 
-    def learn(self, features: Floats, errors: Floats, offered: Floats, weight: float, penalty: Floats) -> None:
-        """`errors` are the uncorrected ones, NaN where no reading came; `offered` is what this had made of each."""
+    def learn(
+        self,
+        features: Floats,
+        errors: Floats,
+        offered: Floats,
+        weight: float,
+        penalty: Floats,
+        trust: Floats | float = 1.0,
+    ) -> None:
+        """`errors` are the uncorrected ones, NaN where no reading came; `offered` is what this had made of each.
+
+        Every row counts as `weight` rows, and in the fit alone times its own `trust`.
+        """
         errors = np.clip(errors, -MAX_ERROR, MAX_ERROR)
         rows = weight * len(features)
         saved = float(np.nansum(errors**2 - (errors - offered) ** 2))
@@ -40,7 +51,7 @@ class Correction:
 
         errors = np.where(np.isnan(errors), offered, errors)  # a missing target then pulls neither way
         fading = 1 - rows / MEMORY_ROWS
-        weighted = weight * features.T
+        weighted = weight * trust * features.T
         self.rows = self.rows * fading + rows
         self.gram = (self.gram * fading + weighted @ features).astype(np.float32)
         self.moments = self.moments * fading + weighted @ errors

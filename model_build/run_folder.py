@@ -1,7 +1,9 @@
 """The folder that `edgepred train` writes, and the float model in it."""
 
+import io
 import json
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,19 +15,30 @@ from edge_runtime.atomic_write import write_whole
 from edge_runtime.model.card import Card
 from edge_runtime.model.heads import Decoder, Estimate
 from firmware_bridge.errors import InputError
-from model_build import baselines
+from firmware_bridge.events import Event, Reading
+from firmware_bridge.files.read import read_recording
+from firmware_bridge.files.tidy_writer import write_tidy
+from model_build import regressions
 from model_build.dataset import Examples
 from model_build.recipe import Recipe, recipe_from
 from model_build.storage import Arrays, read_arrays
 
-FOLDER_FORMAT = 1
-RUN, CARD, WEIGHTS, CHECKPOINT = "run.json", "card.json", "weights.npz", "checkpoint.npz"
-CALIBRATION, HELD_OUT = "calibration.npz", "held_out.npz"
+log = logging.getLogger(__name__)
+
+FOLDER_FORMAT = 2  # format 1 lacks the held-out recordings and the windows' outcomes, and reads as it is
+RUN = "run.json"
+CARD = "card.json"
+WEIGHTS = "weights.npz"
+CHECKPOINT = "checkpoint.npz"
+CALIBRATION = "calibration.npz"
+HELD_OUT = "held_out.npz"
+HELD_OUT_RECORDINGS = "held_out"  # a folder of tidy files
+MAX_HELD_OUT_READINGS = 30_000  # in those files together: enough for some dozens of lows, and replayed in seconds
 INFERENCE_BATCH = 2048
 
 
 @dataclass(frozen=True)
-class Score:
+class RmsePair:
     """RMSE in mg/dL, as the mean over people, of the model and of the last value on the same windows."""
 
     rmse: float
@@ -49,6 +62,13 @@ class Trained:
         """Validation windows, which are in no gradient and no calibration."""
         return Examples.from_arrays(read_arrays(self.folder / HELD_OUT))
 
+    @property
+    def held_out_recordings(self) -> list[list[Event]]:
+        """The first part of each validation person's recording, unbroken, so that warnings can be counted on it."""
+        return [
+            read_recording([path]).events for path in sorted((self.folder / HELD_OUT_RECORDINGS).glob("person-*.csv"))
+        ]
+
     def refuse_if_not_for_device(self) -> None:
         if self.recipe.not_causal:
             raise InputError(
@@ -60,19 +80,24 @@ class Trained:
 
     def network(self, batch_size: int | None = 1) -> Any:
         """The Keras model. With a batch size it is unrolled, as the converter needs it."""
-        from model_build.assembly import build_network
+        from model_build.build_model import build_network
 
         network = build_network(self.recipe, self.held_out.inputs, batch_size, unroll=batch_size is not None)
         network.set_weights(list(read_arrays(self.folder / WEIGHTS).values()))
         return network
 
+    @cached_property
+    def _batched_network(self) -> Any:
+        return self.network(None)
+
     def estimate(self, part: Examples) -> Estimate:
         """The float model's forecasts from scaled windows."""
         return Decoder(self.card.heads)(self.outputs(part.inputs), part.last[:, None])
 
-    def scores(self, part: Examples) -> dict[int, Score]:
+    def scores(self, part: Examples) -> dict[int, RmsePair]:
         """By horizon. Under a protocol that pools the error over all output steps, there is that one figure."""
-        mean, last = self.estimate(part).bounded()[0], part.last[:, None]
+        mean, _, _ = self.estimate(part).bounded()
+        last = part.last[:, None]
         if self.recipe.outputs.span == "shifted_row":  # each column has its own newest reading
             last = part.inputs["window"][..., 0] * self.card.inputs.channels[0].scale
             last += self.card.inputs.channels[0].offset
@@ -80,7 +105,7 @@ class Trained:
         if self.recipe.outputs.pooled:
             columns = {self.recipe.outputs.horizon_min: slice(None)}
         return {
-            minutes: Score(*(rmse_over_people((guess - part.targets)[:, at], part.person) for guess in (mean, last)))
+            minutes: RmsePair(*(rmse_over_people((guess - part.targets)[:, at], part.person) for guess in (mean, last)))
             for minutes, at in columns.items()
             if np.isfinite(part.targets[:, at]).any()
         }
@@ -89,8 +114,9 @@ class Trained:
         """The raw heads, by name."""
         if self.recipe.is_baseline:
             fitted = read_arrays(self.folder / WEIGHTS)
-            return {self.recipe.mean_head: baselines.predict(fitted, baselines.flattened(inputs))}
-        network, starts = self.network(None), range(0, len(inputs["window"]), INFERENCE_BATCH)
+            return {self.recipe.mean_head: regressions.predict(fitted, regressions.flattened(inputs))}
+        network = self._batched_network
+        starts = range(0, len(inputs["window"]), INFERENCE_BATCH)
         batches = [network({name: x[at : at + INFERENCE_BATCH] for name, x in inputs.items()}) for at in starts]
         return {head: np.concatenate([batch[head] for batch in batches]) for head in batches[0]}
 
@@ -104,6 +130,20 @@ def write_run(folder: Path, run: dict[str, Any]) -> None:
     write_whole(folder / RUN, json.dumps({"format": FOLDER_FORMAT, **run}, indent=1).encode())
 
 
+def write_recordings(folder: Path, recordings: Sequence[Sequence[Event]]) -> None:
+    home = folder / HELD_OUT_RECORDINGS
+    home.mkdir(mode=0o700, exist_ok=True)
+    for old in home.glob("person-*.csv"):
+        old.unlink()
+    for number, events in enumerate(recordings, 1):
+        reading_places = [place for place, event in enumerate(events) if isinstance(event, Reading)]
+        kept = reading_places[: MAX_HELD_OUT_READINGS // len(recordings)]
+        if kept:
+            text = io.StringIO()
+            write_tidy(events[: kept[-1] + 1], text)
+            write_whole(home / f"person-{number}.csv", text.getvalue().encode())
+
+
 def read_run(folder: Path) -> dict[str, Any]:
     try:
         run: dict[str, Any] = json.loads((folder / RUN).read_bytes())
@@ -112,8 +152,10 @@ def read_run(folder: Path) -> dict[str, Any]:
         raise InputError(f"{folder}: not a folder that `edgepred train --out` wrote: it has no {RUN}.") from None
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise InputError(f"{folder / RUN}: damaged, or not written by `edgepred train`.") from None
-    if version != FOLDER_FORMAT:
-        raise InputError(f"{folder}: its format is {version!r}, and this edgepred reads {FOLDER_FORMAT}. Upgrade it.")
+    if version not in range(1, FOLDER_FORMAT + 1):
+        raise InputError(
+            f"{folder}: its format is {version!r}, and this edgepred reads up to {FOLDER_FORMAT}. Upgrade it."
+        )
     return run
 
 
@@ -122,7 +164,7 @@ def load_trained(folder: Path | str) -> Trained:
     run = read_run(folder)
     if "people" in run:
         first, *others = (folder / name for name in run["people"])
-        logging.warning("%s has a model for each person. Taking %s; for another, name it: %s", folder, first, others[0])
+        log.warning("%s has a model for each person. Taking %s; for another, name it: %s", folder, first, others[0])
         return load_trained(first)
     if not run.get("finished"):
         raise InputError(f"{folder}: training has not finished. Give the same `edgepred train` command to resume it.")

@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from firmware_bridge.errors import InputError
 from model_build.backend import keras, tf
-from model_build.recipe import Training
+from model_build.recipe import TrainingSection
 from model_build.storage import Arrays, read_arrays, write_arrays
 
 OPTIMIZERS = {"adam": keras.optimizers.Adam, "rmsprop": keras.optimizers.RMSprop, "sgd": keras.optimizers.SGD}
@@ -35,38 +35,42 @@ class Fitted:
     windows_seen: int
 
 
-def fit(network: Any, loss: Loss, train: Pairs, validation: Pairs, plan: Training, checkpoint: Path | None) -> Fitted:
+def fit(
+    network: Any, loss: Loss, train: Pairs, validation: Pairs, plan: TrainingSection, checkpoint: Path | None
+) -> Fitted:
     """Leaves the network with its best weights, or with its last if the plan has no patience."""
     count = len(train[0]["window"])
     batch = min(plan.batch, count)
     steps = max(1, min(count, plan.epoch_windows) // batch)
     epoch_windows = steps * batch
     epochs = min(plan.epochs, math.ceil(plan.budget_windows / epoch_windows) or plan.epochs)
-    learner = _Learner(network, loss, plan, epochs * steps, compiled=epochs * epoch_windows >= COMPILE_FROM_WINDOWS)
+    trainer = _Trainer(network, loss, plan, epochs * steps, compiled=epochs * epoch_windows >= COMPILE_FROM_WINDOWS)
 
     losses: list[float] = []
     kept = network.get_weights()
     if checkpoint and checkpoint.exists():
-        losses, kept = learner.restore(read_arrays(checkpoint))
-    unsaved, saved_at = None, -math.inf
+        losses, kept = trainer.restore(read_arrays(checkpoint))
+    unsaved = None
+    saved_at = -math.inf
     try:
         with _bar(epochs * epoch_windows, len(losses) * epoch_windows) as bar:
             while len(losses) < epochs and not _stalled(losses, plan.patience):
                 order = np.random.default_rng([plan.seed, len(losses)]).permutation(count)
                 for rows in order[:epoch_windows].reshape(steps, batch):
-                    learner.step(*_rows(train, rows))
+                    trainer.step(*_rows(train, rows))
                     bar.update(batch)
-                score, weights = learner.validate(validation)
+                score, weights = trainer.validate(validation)
                 if not math.isfinite(score):
                     raise DivergedError(f"training diverged in epoch {len(losses) + 1}. Lower training.learning_rate.")
                 if not plan.patience or score < min(losses, default=math.inf):
                     kept = weights
                 losses.append(score)
                 bar.set_postfix_str(f"epoch {len(losses)}/{epochs}, validation loss {score:.4g}", refresh=False)
-                unsaved = learner.state(losses, kept)
+                unsaved = trainer.state(losses, kept)
                 if checkpoint and time.monotonic() - saved_at >= SAVE_EVERY_S:
                     write_arrays(checkpoint, unsaved)
-                    unsaved, saved_at = None, time.monotonic()
+                    unsaved = None
+                    saved_at = time.monotonic()
     finally:
         if checkpoint and unsaved:
             write_arrays(checkpoint, unsaved)
@@ -74,17 +78,19 @@ def fit(network: Any, loss: Loss, train: Pairs, validation: Pairs, plan: Trainin
     return Fitted(losses, len(losses) * epoch_windows)
 
 
-class _Learner:
+class _Trainer:
     """A network with its optimizer and its running average of the weights."""
 
-    def __init__(self, network: Any, loss: Loss, plan: Training, steps: int, *, compiled: bool) -> None:
+    def __init__(self, network: Any, loss: Loss, plan: TrainingSection, steps: int, *, compiled: bool) -> None:
         rate = plan.learning_rate
         if plan.schedule == "cosine":
             warm_up = min(steps // 20, 200)
             rate = keras.optimizers.schedules.CosineDecay(
                 rate / 10, steps - warm_up, warmup_target=rate, warmup_steps=warm_up
             )
-        self._network, self._loss, self._momentum = network, loss, plan.average
+        self._network = network
+        self._loss = loss
+        self._momentum = plan.average
         self._optimizer = OPTIMIZERS[plan.optimizer](
             rate, weight_decay=plan.weight_decay or None, global_clipnorm=plan.clip_norm or None
         )

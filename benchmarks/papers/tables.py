@@ -5,19 +5,30 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from benchmarks.papers.jobs import ABLATION, LEAK, RABBY_CHANNELS, Job, all_jobs, published, recipes
+from benchmarks.papers.jobs import (
+    ABLATION,
+    DEPLOYABLE,
+    RABBY_CHANNELS,
+    RABBY_PUBLISHED_RMSE,
+    WHOLE_ROW,
+    Job,
+    published,
+    recipes,
+)
 from model_build.square_waves import WAVES
 
 Results = dict[str, Any]  # by job name
 ABSENT = "not run"
+SHIPPED = {"shipped": "shipped", "shipped-no-learning": "shipped, not learning"}  # the label of each job
 
 
 def rewrite(page: Path, results: Results) -> None:
     if not results:
         return
     text = page.read_text(encoding="utf-8")
-    for part in (accuracy, device, ablation, waves, budget):
-        start, end = f"<!-- {part.__name__} -->", f"<!-- /{part.__name__} -->"
+    for part in (deployable, accuracy, ablation, waves):
+        start = f"<!-- {part.__name__} -->"
+        end = f"<!-- /{part.__name__} -->"
         text = re.sub(f"{start}.*{end}", f"{start}\n{part(results)}\n{end}", text, flags=re.DOTALL)
     page.write_text(text, encoding="utf-8")
 
@@ -25,30 +36,46 @@ def rewrite(page: Path, results: Results) -> None:
 def accuracy(results: Results) -> str:
     rows = []
     for name in recipes():
-        figures, causal = published(name), results.get(Job(name).name)
+        figures = published(name)
+        causal = results.get(Job(name).name)
         paper = _errors(results.get(Job(name, "paper").name))[:2] if "paper" in figures else ["as causal", ""]
         theirs = [f"{rmse:.2f}{'*' if protocol == 'paper' else ''}" for protocol, rmse in figures.items()]
         rows.append([f"`{name}`", causal["minutes"] if causal else "", ", ".join(theirs), *paper, *_errors(causal)])
-    rows.append(["`aliberti-lstm`, whole row", 30, "", *_errors(results.get(LEAK.name))[:2], "", "", ""])
+    rows.append(["`aliberti-lstm`, whole row", 30, "", *_errors(results.get(WHOLE_ROW.name))[:2], "", "", ""])
     head = ["recipe", "minutes", "published", "ours, its protocol", "last value", "ours, causal", "last value", "ratio"]
     return _table(head, rows)
 
 
-def device(results: Results) -> str:
-    rows = []
-    for name in recipes():
-        if (result := results.get(Job(name).name)) and (files := result["files"]):
-            verdicts = [_verdict(files.get(precision)) for precision in ("int8", "int16x8")]
-            costs = [" / ".join(f"{file[key] / unit:.0f}" for file in files.values()) for key, unit in COSTS]
-            rows.append([f"`{name}`", f"{result['windows_seen'] / 1000:,.0f}", *verdicts, *costs])
-    return _table(["recipe", "thousand windows seen", "int8", "int16x8", "kB", "invoke, µs"], rows)
+def deployable(results: Results) -> str:
+    rows = [[label, *_device_cells(results.get(name), None)] for name, label in SHIPPED.items()]
+    for job in DEPLOYABLE:
+        rows.append([f"`{job.recipe}`", *_device_cells(results.get(job.name), results.get(Job(job.recipe).name))])
+    head = ["model", "minutes", "thousand windows", "ratio", "against published", "Clarke A", "lows warned"]
+    return _table([*head, "int8 against float", "kB", "invoke, µs"], rows)
 
 
-COSTS = (("bytes", 1000), ("invoke_us", 1))
+def _device_cells(result: dict[str, Any] | None, as_published: dict[str, Any] | None) -> list[object]:
+    if result is None:
+        return [ABSENT, *[""] * 8]
+    against = ""
+    if as_published:
+        published_ratio = as_published["rmse"] / as_published["last_value_rmse"]
+        against = f"{result['ratio_where_published'] / published_ratio - 1:+z.1%}"
+    return [
+        result["minutes"],
+        f"{result['windows_seen'] / 1000:,.0f}",
+        f"{result['ratio']:.3f}",
+        against,
+        f"{result['clarke_a']:.1%}",
+        "" if result["warned"] is None else f"{result['warned']:.0%}",
+        f"{result['rise_percent']:+z.1f}%, {'fails' if result['failures'] else 'passes'}",
+        f"{result['bytes'] / 1000:.0f}",
+        f"{result['invoke_us']:.0f}",
+    ]
 
 
 def ablation(results: Results) -> str:
-    jobs = zip(RABBY_CHANNELS, [*ABLATION, Job("rabby-single")], (19.99, 19.36, 18.75, 18.57), strict=True)
+    jobs = zip(RABBY_CHANNELS, [*ABLATION, Job("rabby-single")], RABBY_PUBLISHED_RMSE, strict=True)
     rows = [[f"+ `{channel}`", theirs, *_errors(results.get(job.name))] for channel, job, theirs in jobs]
     return _table(["channels", "published", "ours, causal", "last value", "ratio"], rows)
 
@@ -59,23 +86,12 @@ def waves(results: Results) -> str:
     return _table(["wave", "true noise", "RMSE", "sigma, steady", "sigma, switch due"], rows)
 
 
-def budget(results: Results) -> str:
-    minutes = sum(result["cpu_s"] for result in results.values()) / 60
-    done = sum(job.name in results for job in all_jobs())
-    return (
-        f"{done} of {len(all_jobs())} jobs are done. With conversions and scoring they took {minutes:.0f} CPU-minutes."
-    )
-
-
 def _errors(result: dict[str, Any] | None) -> list[str]:
     if result is None:
         return [ABSENT, "", ""]
-    rmse, last = result["rmse"], result["last_value_rmse"]
+    rmse = result["rmse"]
+    last = result["last_value_rmse"]
     return [f"{rmse:.2f}", f"{last:.2f}", f"{rmse / last:.3f}"]
-
-
-def _verdict(file: dict[str, Any] | None) -> str:
-    return f"{file['rise_percent']:+.1f}%, {'fails' if file['failures'] else 'passes'}" if file else ""
 
 
 def _table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
