@@ -43,7 +43,8 @@ def draft_card(recipe: Recipe, train: Examples) -> Card:
         (mean, *others),
         AlertRule(p_low=cast(Any, asdict(recipe.alerts))),
         recipe={"protocol": recipe.label, **recipe.table},
-        insulin_mgdl_per_unit=recipe.outputs.insulin_mgdl_per_unit,
+        # A network that reads insulin has its own idea of what a dose does, which must not count twice.
+        insulin_mgdl_per_unit=0.0 if recipe.inputs.reads_insulin else recipe.outputs.insulin_mgdl_per_unit,
     )
 
 

@@ -22,9 +22,7 @@ TRAINING = {
 }
 
 
-def deployable_table(
-    table: Table, channels: tuple[str, ...], context: tuple[str, ...], *, reads_insulin: bool
-) -> Table:
+def deployable_table(table: Table, channels: tuple[str, ...], context: tuple[str, ...]) -> Table:
     """The network, the history, the horizon and the recipe's own `channels` and `context` stay as they are."""
     inputs = {
         "channels": list(dict.fromkeys([*channels, "difference"])),
@@ -35,7 +33,7 @@ def deployable_table(
     outputs = {
         "heads": ["change", "log_below", "log_above", *RISK_HEADS],
         "low_weight": 4.0,
-        "insulin_mgdl_per_unit": 0.0 if reads_insulin else INSULIN_MGDL_PER_UNIT,
+        "insulin_mgdl_per_unit": INSULIN_MGDL_PER_UNIT,
     }
     loss = {"kind": "interval"}
     if table.get("loss", {}).get("kind") == "gmse":

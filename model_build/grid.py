@@ -34,15 +34,19 @@ def load_grid(name: str, settings: Sequence[str] = (), protocol: Protocol = "cau
     try:
         for key in table:
             require_known(key, ("summary", "recipe", "set", "grid"), "key")
-        fixed, varied = _dotted(table.get("set", {})), _dotted(table.get("grid", {}))
+        fixed = _dotted(table.get("set", {}))
+        varied = _dotted(table.get("grid", {}))
         if "recipe" not in table or not varied:
             raise InputError("it needs a recipe, and a [grid] with at least one key")
-        if flat := [key for key, values in varied.items() if not isinstance(values, list) or not values]:
+        flat = [key for key, values in varied.items() if not isinstance(values, list) or not values]
+        if flat:
             raise InputError(f"{flat[0]} must be a list of the values to try")
         choices = {key: list(dict.fromkeys(map(_as_toml, values))) for key, values in varied.items()}
-        if (count := math.prod(map(len, choices.values()))) > MAX_POINTS:
+        count = math.prod(map(len, choices.values()))
+        if count > MAX_POINTS:
             raise InputError(f"it has {count:,} points, and the most is {MAX_POINTS:,}")
-        if both := [key for key in (setting.partition("=")[0].strip() for setting in settings) if key in choices]:
+        both = [key for key in (setting.partition("=")[0].strip() for setting in settings) if key in choices]
+        if both:
             raise InputError(f"it varies {both[0]}, so that cannot also be set")
         recipe = str(table["recipe"])
         recipe = str(path.parent / recipe) if recipe.lower().endswith(".toml") else recipe

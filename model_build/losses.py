@@ -63,7 +63,8 @@ def gmse(outputs: Tensors, labels: Tensors, *, steps: Steps = "polynomial") -> T
 
     The polynomial steps are Del Favero's. The logistic ones, three times as wide, are those of Martinsson's code.
     """
-    step, width = (_polynomial_step, 1) if steps == "polynomial" else (_logistic_step, 3)
+    step = _polynomial_step if steps == "polynomial" else _logistic_step
+    width = 1 if steps == "polynomial" else 3
     mgdl = labels["mgdl"]
     error = (outputs["mean"] - labels["target"]) * labels["scale"]
     hidden_low = step((85 - mgdl) / (30 * width)) * step(error / (10 * width))

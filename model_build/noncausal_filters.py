@@ -12,17 +12,21 @@ from edge_runtime.glucose import CEILING_MGDL, FLOOR_MGDL
 from firmware_bridge.events import Calibration, Event, Reading, in_order
 
 STEP_S = 300
-CALIBRATION_JUMP_MGDL, REPAIR_SHARE, REPAIR_STEPS = 30.0, 0.5, 6
+CALIBRATION_JUMP_MGDL = 30.0
+REPAIR_SHARE = 0.5
+REPAIR_STEPS = 6
+AS_MATRIX = [2, 3, 3, 4]  # the last three fields of a Kalman state or transition make a symmetric matrix
 
 Filter = Callable[[list[Reading], Sequence[Event]], list[Reading]]
 
 
-def fill_gaps(readings: list[Reading], _events: Sequence[Event], longest_s: float = 1800 + STEP_S) -> list[Reading]:
+def fill_gaps(readings: list[Reading], _events: Sequence[Event], max_gap_s: float = 1800 + STEP_S) -> list[Reading]:
     """Draws a straight line across each gap of up to 30 minutes."""
     filled = readings[:1]
     for before, after in pairwise(readings):
-        gap_s, rise = after.instant - before.instant, after.glucose_mgdl - before.glucose_mgdl
-        steps = round(gap_s / STEP_S) if gap_s <= longest_s + STEP_S / 2 else 1
+        gap_s = after.instant - before.instant
+        rise = after.glucose_mgdl - before.glucose_mgdl
+        steps = round(gap_s / STEP_S) if gap_s <= max_gap_s + STEP_S / 2 else 1
         for share in (step / steps for step in range(1, steps)):
             time = before.time + timedelta(seconds=gap_s * share)
             filled.append(replace(before, time=time, glucose_mgdl=before.glucose_mgdl + rise * share, limit=None))
@@ -32,7 +36,7 @@ def fill_gaps(readings: list[Reading], _events: Sequence[Event], longest_s: floa
 
 def fill_all_gaps(readings: list[Reading], events: Sequence[Event]) -> list[Reading]:
     """The same across any gap of up to 90 days."""
-    return fill_gaps(readings, events, longest_s=90 * 86400)
+    return fill_gaps(readings, events, max_gap_s=90 * 86400)
 
 
 def repair_calibrations(readings: list[Reading], events: Sequence[Event]) -> list[Reading]:
@@ -52,7 +56,8 @@ def repair_calibrations(readings: list[Reading], events: Sequence[Event]) -> lis
 def moving_average(readings: list[Reading], _events: Sequence[Event]) -> list[Reading]:
     """The mean of the last five samples. As a target it is partly made of readings that are already known."""
     times, glucose = _arrays(readings)
-    first, end = np.searchsorted(times, times - 4.5 * STEP_S), np.arange(1, len(times) + 1)
+    first = np.searchsorted(times, times - 4.5 * STEP_S)
+    end = np.arange(1, len(times) + 1)
     sums = np.concatenate([[0.0], np.cumsum(glucose)])
     return _with_glucose(readings, (sums[end] - sums[first]) / (end - first))
 
@@ -61,12 +66,14 @@ def kalman_smoother(readings: list[Reading], _events: Sequence[Event]) -> list[R
     """The Kalman filter, then a Rauch-Tung-Striebel pass from the last reading back to the first."""
     times, glucose = _arrays(readings)
     states = np.array(list(forward_states(times.tolist(), glucose.tolist())))
-    filtered, covariance = states[:, :2], states[:, [2, 3, 3, 4]].reshape(-1, 2, 2)
+    filtered = states[:, :2]
+    covariance = states[:, AS_MATRIX].reshape(-1, 2, 2)
     steps = np.array([transition(gap_s) for gap_s in np.diff(times).tolist()]).reshape(-1, 5)
     move = np.zeros((len(steps), 2, 2))
-    move[:, 0, 0], move[:, :, 1] = 1.0, steps[:, :2]
+    move[:, 0, 0] = 1.0
+    move[:, :, 1] = steps[:, :2]
     cross = covariance[:-1] @ move.transpose(0, 2, 1)
-    gains = cross @ np.linalg.inv(move @ cross + steps[:, [2, 3, 3, 4]].reshape(-1, 2, 2))
+    gains = cross @ np.linalg.inv(move @ cross + steps[:, AS_MATRIX].reshape(-1, 2, 2))
     expected = (move @ filtered[:-1, :, None])[..., 0]
     smoothed = filtered.copy()
     for k in reversed(range(len(steps))):

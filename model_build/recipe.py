@@ -171,8 +171,7 @@ def _deployable(recipe: Recipe, settings: Sequence[str]) -> Recipe:
         raise InputError("a deployable form is always causal, so leave out --protocol paper")
     if "low" in recipe.outputs.heads and recipe.mean_head == "change":
         return recipe  # it is in that form already
-    inputs = recipe.inputs
-    table = deployable_table(recipe.table, inputs.channels, inputs.context, reads_insulin=inputs.reads_insulin)
+    table = deployable_table(recipe.table, recipe.inputs.channels, recipe.inputs.context)
     # The user's settings still win, but for the lists of inputs, which they have already changed.
     others = [setting for setting in settings if not setting.strip().startswith(("inputs.channels", "inputs.context"))]
     return recipe_from(f"{recipe.name}-deployable", recipe.protocol, with_settings(table, others))
@@ -235,7 +234,5 @@ def _check(data: DataSection, inputs: InputsSection, outputs: OutputsSection) ->
         raise InputError(f"outputs.heads needs {lacking}")
     if {"low", "low_logit"} <= set(outputs.heads):
         raise InputError("the head 'low' gives the chance for 70 too, so leave 'low_logit' out of outputs.heads")
-    if outputs.insulin_mgdl_per_unit and inputs.reads_insulin:
-        raise InputError("an input reads insulin, which would then count twice. Set outputs.insulin_mgdl_per_unit = 0")
     if outputs.span == "shifted_row" and (inputs.channels[0], outputs.heads) != ("glucose", ("glucose",)):
         raise InputError("a shifted row needs 'glucose' as its first channel and as its only head")

@@ -2,14 +2,14 @@
 
 import tomllib
 from collections.abc import Iterable
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.toml_schema import Table, read_toml, require_known
 
-RECIPES, GRIDS = Path(__file__).with_name("recipes"), Path(__file__).with_name("grids")
+RECIPES = Path(__file__).with_name("recipes")
+GRIDS = Path(__file__).with_name("grids")
 MAX_EXTENDS = 8
 
 
@@ -29,7 +29,8 @@ def locate(name: str, folder: Path, beside: Path = Path()) -> Path:
 def recipe_table(path: Path, depth: int = 0) -> Table:
     """The file's table, over those of the recipes that it extends."""
     table = read_toml(path)
-    if (parent := table.pop("extends", None)) is None:
+    parent = table.pop("extends", None)
+    if parent is None:
         return table
     if depth >= MAX_EXTENDS:
         raise InputError(f"{path}: recipes extend each other in a circle, or more than {MAX_EXTENDS} deep")
@@ -39,7 +40,8 @@ def recipe_table(path: Path, depth: int = 0) -> Table:
 
 def overlaid(under: Table, over: Table) -> Table:
     """`over` wins, key by key. A part of another kind starts without the old one's keys."""
-    merged = dict(under) if over.get("kind", under.get("kind")) == under.get("kind") or "kind" not in under else {}
+    changes_kind = "kind" in under and "kind" in over and over["kind"] != under["kind"]
+    merged = {} if changes_kind else dict(under)
     for key, value in over.items():
         both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
         merged[key] = overlaid(merged[key], value) if both_tables else value
@@ -57,5 +59,6 @@ def with_settings(table: Table, settings: Iterable[str]) -> Table:
             value = tomllib.loads(f"value = {text}")["value"]
         except (ValueError, RecursionError):
             value = text.strip()
-        table = overlaid(table, reduce(lambda inner, name: {name.strip(): inner}, reversed(key.split(".")), value))
+        section, name = key.split(".")
+        table = overlaid(table, {section.strip(): {name.strip(): value}})
     return table

@@ -29,12 +29,15 @@ def svr(
     from sklearn.svm import SVR
 
     rows = np.linspace(0, len(x) - 1, min(windows, len(x))).astype(int)
-    x, y = x[rows], y[rows]
+    x = x[rows]
+    y = y[rows]
     gamma = 1 / (x.shape[1] * (x.var() or 1.0))
-    weights, bias = np.zeros(y.shape), np.zeros(y.shape[1])
+    weights = np.zeros(y.shape)
+    bias = np.zeros(y.shape[1])
     for step in range(y.shape[1]):
         fitted = SVR(C=c, epsilon=epsilon, gamma=gamma).fit(x, y[:, step])
-        weights[fitted.support_, step], bias[step] = fitted.dual_coef_[0], fitted.intercept_[0]
+        weights[fitted.support_, step] = fitted.dual_coef_[0]
+        bias[step] = fitted.intercept_[0]
     return {"weights": weights, "bias": bias, "support": x, "gamma": np.array(gamma)}
 
 

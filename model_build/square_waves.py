@@ -11,7 +11,9 @@ from model_build.loop import fit
 from model_build.losses import gaussian
 from model_build.recipe import Recipe
 
-POINTS, STEPS_IN, DWELL = 10_000, 30, 20
+POINTS = 10_000
+STEPS_IN = 30
+DWELL = 20  # steps on one level
 WAVES = {"clean": (0.001, 0.0), "noisy values": (0.3, 0.0), "noisy switching": (0.001, 3.0)}  # sd of values, of dwell
 SWITCH_DUE = 17  # steps on one level, from which a switch is likely
 
@@ -46,6 +48,7 @@ def learn_wave(recipe: Recipe, value_sd: float, dwell_sd: float) -> Learned:
         checkpoint=None,
     )
     outputs = network(test[0])
-    sigma, due = np.exp(outputs["log_sigma"])[:, 0], age[STEPS_IN - 1 : -1][cuts[1] :] >= SWITCH_DUE
+    sigma = np.exp(outputs["log_sigma"])[:, 0]
+    due = age[STEPS_IN - 1 : -1][cuts[1] :] >= SWITCH_DUE
     rmse = np.sqrt(np.mean(np.square(outputs["glucose"] - test[1]["target"])))
     return Learned(float(rmse), float(np.median(sigma[~due])), float(np.median(sigma[due])))

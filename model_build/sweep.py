@@ -30,7 +30,8 @@ from model_build.pipeline import HOW_LONG, run_id, train
 from model_build.run_folder import Trained
 
 STUDY_FORMAT = 1
-MISSED_BEATS, MAX_ATTEMPTS = 4, 3
+MISSED_BEATS = 4
+MAX_ATTEMPTS = 3
 
 Measure = Callable[[Trained], dict[str, float]]
 
@@ -50,20 +51,20 @@ class Sweep:
         people = [sorted(person.digest for person in group) for group in (self.people, self.validation)]
         return f"{STUDY_FORMAT}:{hashlib.sha256(repr((parts, people)).encode()).hexdigest()[:16]}"
 
-    def work(self, study: optuna.Study, most: int | None, heartbeat_s: int) -> None:
-        """Until every point is settled, or this worker has trained `most`."""
+    def work(self, study: optuna.Study, max_trials: int | None, heartbeat_s: int) -> None:
+        """Until every point is settled, or this worker has trained `max_trials`."""
         if study.user_attrs.get("identity", self.identity) != self.identity:
             raise InputError(f"the study {study.study_name!r} is of another grid or other data. Name a new --study.")
         study.set_user_attr("identity", self.identity)
         trained = 0
-        while most is None or trained < most:
+        while max_trials is None or trained < max_trials:
             optuna.storages.fail_stale_trials(study)
             trials = study.get_trials(deepcopy=False)
             if self._free(trials):
                 ended: list[FrozenTrial] = []
                 study.optimize(self._objective, n_trials=1, callbacks=[lambda _, trial: ended.append(trial)])  # noqa: B023
                 trained += sum(_point(trial) is not None for trial in ended)
-            elif most is None and any(trial.state == TrialState.RUNNING for trial in trials):
+            elif max_trials is None and any(trial.state == TrialState.RUNNING for trial in trials):
                 time.sleep(min(heartbeat_s, 5))  # those workers may yet die
             else:
                 return
@@ -77,7 +78,8 @@ class Sweep:
         """Writes, then reads: of two workers that choose one point, at least one sees the other and gives way."""
         # The system's randomness, since training seeds Python's alike in every worker.
         while free := self._free([t for t in trial.study.get_trials(deepcopy=False) if t.number != trial.number]):
-            trial.set_user_attr("point", at := random.SystemRandom().choice(free))
+            at = random.SystemRandom().choice(free)
+            trial.set_user_attr("point", at)
             if at in self._free([t for t in trial.study.get_trials(deepcopy=False) if t.number != trial.number]):
                 return at
             trial.set_user_attr("point", None)

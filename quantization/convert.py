@@ -60,7 +60,8 @@ def _convert_once(folder: str, calibration: NamedInputs, precision: Precision) -
         converter.optimizations = [tf.lite.Optimize.DEFAULT]
         converter.representative_dataset = windows
         converter.target_spec.supported_ops = [operations]
-        converter.inference_input_type = converter.inference_output_type = dtype
+        converter.inference_input_type = dtype
+        converter.inference_output_type = dtype
         # Per-channel dense layers crash tflite-runtime on ARM, and only there.
         converter._experimental_disable_per_channel_quantization_for_dense_layers = True
     return bytes(converter.convert())

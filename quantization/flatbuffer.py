@@ -35,7 +35,8 @@ def with_card(data: bytes, card: Card) -> bytes:
     entry = next((entry for entry in model.metadata if entry.name == CARD_METADATA_NAME.encode()), None)
     if entry is None:
         entry = schema.MetadataT()
-        entry.name, entry.buffer = CARD_METADATA_NAME, len(model.buffers)
+        entry.name = CARD_METADATA_NAME
+        entry.buffer = len(model.buffers)
         model.metadata.append(entry)
         model.buffers.append(schema.BufferT())
     model.buffers[entry.buffer].data = np.frombuffer(card.to_json().encode(), dtype=np.uint8)

@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 CENTRING_WINDOWS = 1000
 CHOOSING_WINDOWS = 8000
+CHOOSING_EXTREMES = 10
 COMFORTABLE_STRAIN = 0.6  # of the gate's limits; the held-out people will differ, so a narrow pass is not enough
 
 
@@ -72,7 +73,7 @@ def _best_conversion(trained: Trained, precision: Precision) -> bytes:
             f"{trained.folder}: the network's outputs are not numbers. Train it again at a lower learning rate."
         )
     network = trained.network(batch_size=1)
-    rows = choose_rows(inputs, outputs, CalibrationPlan(typical=CHOOSING_WINDOWS, extreme=PLANS[0].extreme))
+    rows = choose_rows(inputs, outputs, CalibrationPlan(typical=CHOOSING_WINDOWS, extreme=CHOOSING_EXTREMES))
     sample = trained.calibration[rows]
     wanted = trained.estimate(sample)
 

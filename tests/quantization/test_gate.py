@@ -1,9 +1,12 @@
 """Each rule of the gate, just inside and just outside its limit, on forecasts made by hand."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from edge_runtime.model.heads import Estimate
+from edge_runtime.model.heads import RISK_HEADS, Estimate
+from edge_runtime.model.outcomes import Outcomes
 from model_build.dataset import Examples
 from quantization.gate import compare
 from quantization.gate_report import side_by_side
@@ -93,3 +96,18 @@ def test_the_table_has_both_models_and_copes_without_a_band_or_a_chance():
     lines = list(side_by_side(compare(windows(), HORIZONS, before, after), "int8"))
     assert lines[3].split() == ["30", "10.00/11.00", "+10.00%", "100.0/100.0", *["0.0/0.0"] * 4, "-"]
     assert "Chance of a low: none to judge" in lines
+
+
+@pytest.mark.parametrize("name", RISK_HEADS)
+def test_each_risk_head_may_score_three_percent_worse(name):
+    """Readings of 75 and 150 go on to 60, so every head has cases."""
+    later = {field: np.full((COUNT, 6 if field == "lowest_by" else 1), 60.0) for field in Outcomes._fields}
+    examples = replace(windows(), later=later)
+
+    def with_risk(shift):
+        curves = {other: np.zeros((COUNT, head.width)) for other, head in RISK_HEADS.items()}
+        return forecasts()._replace(risk=curves | {name: curves[name] + shift})
+
+    assert failures(with_risk(0), with_risk(-0.01), examples) == []
+    [failure] = failures(with_risk(0), with_risk(-2), examples)
+    assert f"the error of the head {name!r} worsens" in failure

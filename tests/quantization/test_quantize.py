@@ -1,5 +1,6 @@
 """A small LSTM, trained for real on simulated people, through `edgepred quantize`."""
 
+import json
 import shutil
 from dataclasses import replace
 
@@ -9,14 +10,15 @@ from ai_edge_litert.schema_py_generated import ModelT
 from click.testing import CliRunner
 
 from edge_runtime.model.load import load_model, parse_model
+from edge_runtime.model.outcomes import Outcomes
 from edgepred.cli import main
 from firmware_bridge.demo import simulated_person
 from firmware_bridge.errors import InputError
 from model_build.dataset import Person
 from model_build.recipe import load_recipe
-from model_build.run_folder import CALIBRATION, load_trained
-from model_build.storage import write_arrays
-from quantization.calibrate import choose_windows
+from model_build.run_folder import CALIBRATION, HELD_OUT, load_trained
+from model_build.storage import read_arrays, write_arrays
+from quantization.calibrate import PLANS, CalibrationPlan, choose_windows
 from tests.support import edgepred
 from tests.targets.machines import TARGETS, run_on
 
@@ -168,3 +170,26 @@ def test_calibration_holds_the_extremes_of_every_channel_and_head():
 def test_bad_paths_are_refused_in_one_message(tmp_path, out, cause):
     done = edgepred("quantize", tmp_path, "--out", tmp_path / out)
     assert done.returncode == 2 and cause in done.stderr and "Traceback" not in done.stderr
+
+
+def test_a_calibration_that_suits_the_training_windows_badly_gives_way_to_the_next(folder, monkeypatch):
+    from quantization import quantize as module
+
+    one_window = CalibrationPlan(typical=1, extreme=0)
+    monkeypatch.setattr(module, "PLANS", (one_window,))
+    assert not module.quantize(folder).passed
+    monkeypatch.setattr(module, "PLANS", (one_window, PLANS[0]))
+    assert module.quantize(folder).passed
+
+
+def test_a_training_folder_of_format_1_still_converts(folder, tmp_path):
+    old = shutil.copytree(folder, tmp_path / "old", ignore=shutil.ignore_patterns("held_out"))
+    for name in (CALIBRATION, HELD_OUT):
+        write_arrays(old / name, {key: x for key, x in read_arrays(old / name).items() if key not in Outcomes._fields})
+    for name in ("run.json", "card.json"):
+        fields = json.loads((old / name).read_text())
+        newer = ("insulin_mgdl_per_unit", "warnings", "date", "file_crc32")
+        (old / name).write_text(json.dumps({key: x for key, x in fields.items() if key not in newer} | {"format": 1}))
+    result = quantize(old, "--out", tmp_path / "old.tflite")
+    assert result.exit_code == 0
+    assert "not measured" in result.stdout

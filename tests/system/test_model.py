@@ -2,11 +2,13 @@
 
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from edge_runtime.model import installed as models
+from edge_runtime.model.cautions import cautions
 from edge_runtime.model.load import SHIPPED_MODEL, load_model
 from edge_runtime.model.selection import choose_model
 from tests.support import edgepred
@@ -82,3 +84,31 @@ def test_a_disk_that_fails_at_any_step_leaves_a_whole_model(make_model, tmp_path
         models.install(make_model("new").read_bytes(), state)
     assert in_use(state) == ("new" if failing_sync == 3 else "old")
     assert not list(state.glob(".*"))
+
+
+COUNTS = {"lows": 22, "warned": 19, "warned_early": 14, "shipped_warned": 20, "shipped_warned_early": 15}
+
+
+@pytest.mark.parametrize(
+    ("changes", "caution"),
+    [
+        ({"warned": 11}, "warned of 11 of 22 lows in its test, and the shipped one of 20"),
+        ({"warned_early": 2}, "warned of 2 of 22 lows 15 minutes ahead in its test, and the shipped one of 15"),
+    ],
+)
+def test_a_model_that_warns_of_clearly_fewer_lows_gets_a_caution_everywhere(make_model, tmp_path, changes, caution):
+    installed = edgepred("model", "--install", make_model("late", warnings=COUNTS | changes), "--state", tmp_path)
+    assert installed.returncode == 0
+    assert caution in installed.stderr
+    assert caution in " ".join(edgepred("doctor", "--state", tmp_path).stdout.split())
+    assert caution in choose_model(None, tmp_path)[1][0]
+
+
+@pytest.mark.parametrize("counts", [COUNTS, {}, {"lows": 3, "warned": 1, "shipped_warned": 3}, {"warned": "x"}])
+def test_a_small_or_unknown_shortfall_gets_no_caution(counts):
+    assert cautions(replace(load_model().card, warnings=counts)) == []
+
+
+def test_a_model_with_no_chance_of_a_low_gets_a_caution():
+    card = load_model().card
+    assert "gives no chance of a low" in cautions(replace(card, heads=card.heads[:1]))[0]

@@ -161,7 +161,8 @@ def test_one_short_file_goes_from_train_through_quantize_to_predict(recordings, 
     trained = command("train", "default", file, "--out", tmp_path / "run", "--epochs", 1, "--credit", "A simulation")
     assert trained.exit_code == 0 and "by time" in trained.stdout
     assert command("quantize", tmp_path / "run", "--out", model).exit_code == 0
-    assert parse_model(model.read_bytes()).card.data["credit"] == ["A simulation"]
+    card = parse_model(model.read_bytes()).card
+    assert (card.name, card.data["credit"]) == ("model", ["A simulation"])
     line = json.loads(edgepred("predict", "--model", model, "--format", "jsonl", file).stdout.splitlines()[-1])
     assert line["forecast"]["minutes"] == list(range(5, 121, 5)) and line["p_low"] is not None
 
