@@ -1,6 +1,7 @@
 """What a network's outputs mean. A head is one entry here, and a released one never changes its meaning."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
@@ -60,7 +61,11 @@ class RiskHead:
 
     def at(self, curve: Floats, level: float, limit: float) -> float:
         """One forecast's answer for a limit. Beyond the knots it is that of the nearest."""
-        return float(np.interp(limit - level if self.from_reading else limit, self.knots_mgdl, curve))
+        knots = self.knots_mgdl
+        place = min(max(limit - level if self.from_reading else limit, knots[0]), knots[-1])
+        after = max(bisect_left(knots, place), 1)
+        share = (place - knots[after - 1]) / (knots[after] - knots[after - 1])
+        return curve.item(after - 1) + share * (curve.item(after) - curve.item(after - 1))
 
     def at_each(self, curves: Floats, levels: Floats, limit: float) -> Floats:
         return np.array([self.at(curve, level, limit) for curve, level in zip(curves, levels.tolist(), strict=True)])

@@ -62,20 +62,33 @@ class Network:
         self._inputs = TensorGroup({name: inputs[name] for name in ("window", "context") if name in inputs})
         self._outputs = TensorGroup(outputs)
         self._input_gain = 1 / self._inputs.step
-        self._input_type = inputs["window"]["dtype"]
-        self._input_range = None if self._input_type == np.float32 else np.iinfo(self._input_type)
+        input_type = inputs["window"]["dtype"]
+        self._input_range = None if input_type == np.float32 else _range_of(input_type)
+        self._input_values = np.zeros(len(self._input_gain), input_type)
+        # Each input tensor, as a view of its part of those values.
+        self._feeds = [
+            (inputs[name]["index"], self._input_values[span].reshape(inputs[name]["shape"]))
+            for name, span in self._inputs.spans.items()
+        ]
 
     def __call__(self, window: Floats, context: Floats) -> dict[str, Floats]:
-        values = self._quantized(np.concatenate((window, context), axis=None))
-        for index, (name, span) in zip(self._inputs.indices, self._inputs.spans.items(), strict=True):
-            self.interpreter.set_tensor(index, values[span].reshape(1, *self.shapes[name]))
+        self._input_values[:] = self._quantized(np.concatenate((window, context), axis=None))
+        for index, tensor in self._feeds:
+            self.interpreter.set_tensor(index, tensor)
         self.interpreter.invoke()
         tensors = [self.interpreter.get_tensor(index) for index in self._outputs.indices]
         outputs = (np.concatenate(tensors, axis=None, dtype=float) - self._outputs.zero_point) * self._outputs.step
         return {name: outputs[span] for name, span in self._outputs.spans.items()}
 
-    def _quantized(self, values: Floats) -> np.ndarray:
-        if self._input_range is not None:
-            values = np.rint(values * self._input_gain + self._inputs.zero_point)
-            values = np.minimum(np.maximum(values, self._input_range.min), self._input_range.max)
-        return values.astype(self._input_type)
+    def _quantized(self, values: Floats) -> Floats:
+        if self._input_range is None:
+            return values
+        lowest, highest = self._input_range
+        steps = np.rint(values * self._input_gain + self._inputs.zero_point)
+        held: Floats = np.minimum(np.maximum(steps, lowest), highest)
+        return held
+
+
+def _range_of(integer_type: type[np.integer[Any]]) -> tuple[float, float]:
+    limits = np.iinfo(integer_type)
+    return float(limits.min), float(limits.max)
