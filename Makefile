@@ -32,10 +32,10 @@ bench: .venv/.ready
 papers: .venv/.ready
 	$(BIN)/python -m benchmarks.papers "$(or $(DATA),$(error give DATA=a folder that holds train/ and validation/))"
 
-# DATA is a folder that holds train/, train-more/ and validation/. docs/model.md says who is in each.
+# DATA and MORE are folders of training people. The gate is judged on VALIDATION, or else on a fifth of them.
 model: .venv/.ready
-	$(BIN)/edgepred train default "$(or $(DATA),$(error give DATA=a folder of folders of recordings))/train" \
-		"$(DATA)/train-more" --validation "$(DATA)/validation" --out build/model $(CREDIT)
+	$(BIN)/edgepred train default "$(or $(DATA),$(error give DATA=a folder of recordings))" $(if $(MORE),"$(MORE)") \
+		$(if $(VALIDATION),--validation "$(VALIDATION)") --out build/model $(CREDIT)
 	$(BIN)/edgepred quantize build/model --name default --out edge_runtime/model/default.tflite
 
 .venv-device/.ready: pyproject.toml constraints.txt
