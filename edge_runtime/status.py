@@ -34,6 +34,7 @@ class ReceiverStatus:
     doubtful_low: Reading | None = None  # a low that has just arrived but is not dated so; `line` then has no glucose
     spacing_s: float = 300.0  # the sensor's usual time between readings
     output_problems: tuple[str, ...] = ()  # these are among the notices too
+    delivering: bool = False  # an output is busy with an alarm event
     audible: bool = False  # whether any working output can wake someone
     model: str | None = None  # its name
     uptime_s: float = 0.0

@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 from importlib import import_module
+from keyword import iskeyword
 from typing import Any
 
 import click
@@ -26,6 +27,7 @@ COMMANDS = {
     "alarm": ("control", "Test the alarm outputs."),
     "unlearn": ("control", "Make the running receiver forget what it learned."),
     "history": ("history", "Export all that a receiver stored."),
+    "import": ("import_", "Give a stopped receiver its wearer's past."),
     "settings": ("settings", "Print or check a settings file."),
     "scan": ("sensors", "Find sensors and receivers."),
     "pair": ("sensors", "Pair a Bluetooth sensor."),
@@ -72,7 +74,8 @@ class Commands(click.Group):
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
         if name not in COMMANDS:
             return None
-        command: click.Command = getattr(import_module(f"edgepred.commands.{COMMANDS[name][0]}"), name)
+        module = import_module(f"edgepred.commands.{COMMANDS[name][0]}")
+        command: click.Command = getattr(module, f"{name}_" if iskeyword(name) else name)
         if VERBOSE not in command.params:
             command.params.append(VERBOSE)
         return command

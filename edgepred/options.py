@@ -37,6 +37,22 @@ sensitivity_option = click.option(
     type=click.Choice(["low", "normal", "high"]),
     help="How readily a coming low is warned of. Default: normal.",
 )
+state_option = click.option(
+    "--state",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    required=True,
+    envvar="EDGEPRED_STATE",
+    show_envvar=True,
+    help="The receiver's state folder.",
+)
+receiver_settings_option = click.option(
+    "--settings",
+    "settings_file",
+    type=click.Path(path_type=Path),
+    envvar="EDGEPRED_SETTINGS",
+    help="The receiver's settings. Default: settings.toml in its folder, if there.",
+)
 settings_option = click.option(
     "--settings", "settings_file", type=click.Path(path_type=Path), help="A settings file, for the wearer's own limits."
 )

@@ -1,11 +1,11 @@
 """What the alarms tell their outputs."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
-from edge_runtime.forecast.line import Alert
+from edge_runtime.forecast.line import Alert, Line
 
 AlarmName = Alert | Literal["test"]
 Action = Literal["started", "repeated", "snoozed", "replaced", "cleared"]
@@ -13,6 +13,7 @@ Action = Literal["started", "repeated", "snoozed", "replaced", "cleared"]
 LOUDEST = 3
 MEASURED_LOWS: tuple[Alert, ...] = ("urgent_low", "low")
 WARNINGS: tuple[Alert, ...] = ("low_soon", "high_soon")
+JSON_FIELDS = ("alarm", "action", "level", "glucose", "simulated", "time_in_doubt")
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,9 +25,13 @@ class AlarmEvent:
     glucose: float | None  # the reading that the alarms last went by, in mg/dL
     simulated: bool = False  # raised by the demo or a replay
     time_in_doubt: bool = False  # that reading had just arrived, but was not dated so
+    # For wording, and not in the JSON.
+    line: Line | None = None  # of that reading
+    is_stale: bool = False
 
     def to_json(self) -> str:
-        return json.dumps(asdict(self) | {"time": self.time.isoformat(timespec="seconds")})
+        fields = {name: getattr(self, name) for name in JSON_FIELDS}
+        return json.dumps({"time": self.time.isoformat(timespec="seconds"), **fields})
 
 
 @dataclass(frozen=True, slots=True)

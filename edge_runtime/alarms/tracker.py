@@ -12,6 +12,7 @@ from edge_runtime.alarms.machine import ALARMS, AlarmState
 from edge_runtime.alarms.rules import Schedule
 from edge_runtime.forecast.alerts import Limits, measured
 from edge_runtime.forecast.line import Line
+from edge_runtime.forecast.staleness import stale_after_s
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Reading
 from firmware_bridge.live.news import FRESH_S
@@ -34,12 +35,13 @@ class AlarmTracker:
 
     def __init__(self, schedule: Schedule, send: Callable[[AlarmEvent], None], *, simulated: bool) -> None:
         self.state = AlarmState(math.inf)
-        self.glucose: float | None = None  # the value that the alarms last went by
-        self.doubtful_low: Reading | None = None  # while that value is a low whose time is in doubt
+        self.doubtful_low: Reading | None = None  # while the alarms go by a low whose time is in doubt
         self._schedule = schedule
         self._send = send
         self._simulated = simulated
         self._testing = False
+        self._line: Line | None = None  # of the reading that the alarms last went by
+        self._stale_at = math.inf
         self._trusted: _Heard | None = None
         self._doubted_low: _Heard | None = None
         self._last_instant = -math.inf  # the date of the reading that the alarms last went by
@@ -74,7 +76,7 @@ class AlarmTracker:
         worst = _worst(reading, [*rivals, *held], rules.limits)
         if worst is not reading:
             line = replace(line, glucose=worst.glucose_mgdl, alerts=line.alerts + _line_of(worst, rules.limits).alerts)
-        self.glucose = line.glucose
+        self._go_by(line, now, age_s, spacing_s)
         self.doubtful_low = worst if worst in held else None
         self._apply(machine.on_line(self.state, line, now.steady, rules, age_s, spacing_s), now)
 
@@ -94,7 +96,7 @@ class AlarmTracker:
         if not tells_more:
             return False
 
-        self.glucose = line.glucose
+        self._go_by(line, now, 0, spacing_s)
         self.doubtful_low = reading if is_low else None
         self._last_instant = reading.instant
         age_s = now.time.timestamp() - reading.instant
@@ -116,7 +118,7 @@ class AlarmTracker:
 
     def on_treated(self, now: Present, ago_s: float = 0) -> bool:
         """False if there was no alarm that this quiets."""
-        step = machine.on_treated(self.state, self.glucose, now.steady, ago_s)
+        step = machine.on_treated(self.state, self._glucose, now.steady, ago_s)
         self._apply(step, now)
         return bool(step[1])
 
@@ -151,6 +153,14 @@ class AlarmTracker:
             self._tell("test", "cleared", 0, now)
         self._testing = testing
 
+    @property
+    def _glucose(self) -> float | None:
+        return self._line.glucose if self._line else None
+
+    def _go_by(self, line: Line, now: Present, age_s: float, spacing_s: float) -> None:
+        self._line = line
+        self._stale_at = now.steady - age_s + stale_after_s(spacing_s)
+
     def _apply(self, step: machine.Step, now: Present) -> None:
         self.state, changes = step
         for change in changes:
@@ -158,12 +168,17 @@ class AlarmTracker:
 
     def _tell(self, alarm: AlarmName, action: Action, level: int, now: Present) -> None:
         in_doubt = self.doubtful_low is not None and alarm in MEASURED_LOWS
-        self._send(AlarmEvent(now.time, alarm, action, level, self.glucose, self._simulated, in_doubt))
+        is_stale = now.steady >= self._stale_at
+        self._send(
+            AlarmEvent(now.time, alarm, action, level, self._glucose, self._simulated, in_doubt, self._line, is_stale)
+        )
 
 
 def _line_of(reading: Reading, limits: Limits) -> Line:
     glucose = round(reading.glucose_mgdl, 1)
-    return Line(reading.time, glucose, "time_in_doubt", alerts=measured(glucose, reading.limit, limits))
+    return Line(
+        reading.time, glucose, "time_in_doubt", alerts=measured(glucose, reading.limit, limits), limit=reading.limit
+    )
 
 
 def _worst(reading: Reading, rivals: Sequence[Reading], limits: Limits) -> Reading:

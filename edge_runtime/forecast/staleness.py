@@ -11,9 +11,13 @@ OVERDUE_S = 360.0  # past the sensor's usual interval
 REPEAT_S = 300.0
 
 
+def stale_after_s(spacing_s: float) -> float:
+    return min(spacing_s + OVERDUE_S, NO_DATA_S)
+
+
 def is_stale(age_s: float, spacing_s: float) -> bool:
     """Whether a reading of this age may no longer be shown as the present."""
-    return age_s >= min(spacing_s + OVERDUE_S, NO_DATA_S)
+    return age_s >= stale_after_s(spacing_s)
 
 
 def stale_line(time: datetime, age_s: float) -> Line:

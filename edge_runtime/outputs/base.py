@@ -8,12 +8,15 @@ from edge_runtime.alarms.events import AlarmEvent
 from edge_runtime.control import Control
 from edge_runtime.forecast.line import Line
 from edge_runtime.status import ReceiverStatus
+from firmware_bridge.units import Unit
 
 
 @dataclass(frozen=True)
 class OutputContext:
     control: Control
     state: Path | None = None  # the receiver's folder
+    unit: Unit = "mgdl"  # the one that the wearer reads
+    simulated: bool = False  # the source is the demo or a replay
 
 
 class Output:

@@ -12,6 +12,7 @@ from typing import IO
 
 from edge_runtime.alarms.events import AlarmEvent
 from edge_runtime.outputs.base import Output, OutputContext
+from edge_runtime.outputs.message_log import ANNOUNCE
 from firmware_bridge.errors import InputError
 
 LIMIT_S = 15.0
@@ -83,4 +84,4 @@ class AlarmCommand(Output):
         """On a thread, because a child that the program leaves playing keeps the pipe open."""
         with stream:
             while text := stream.readline(MAX_STDERR_LINE_BYTES):
-                log.warning("The %s said: %s", self.name, text.decode(errors="replace"))
+                log.log(ANNOUNCE, "The %s said: %s", self.name, text.decode(errors="replace"))

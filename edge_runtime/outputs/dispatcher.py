@@ -57,5 +57,9 @@ class Dispatcher:
     def problems(self) -> list[str]:
         return [output.problem for output in self._all() if output.problem]
 
+    @property
+    def is_delivering(self) -> bool:
+        return any(worker.is_delivering for worker in self._workers)
+
     def _all(self) -> list[Worker | Output]:
         return [*self._workers, *self._inline]

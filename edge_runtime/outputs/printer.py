@@ -1,5 +1,6 @@
 """Prints lines one by one, as a table for people or as JSON lines or CSV for programs."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from datetime import date
 from typing import Literal, TextIO
@@ -15,7 +16,8 @@ from edge_runtime.display.wording import (
     trend_of,
     value_of,
 )
-from edge_runtime.forecast.line import STATUS_WORDS, Line
+from edge_runtime.forecast.line import STATUS_WORDS, Line, Risk
+from edge_runtime.glucose import LOW_MGDL
 from edge_runtime.outputs.base import Output
 from firmware_bridge.units import UNIT_LABELS, Unit, show_glucose
 
@@ -23,6 +25,8 @@ Format = Literal["table", "jsonl", "csv"]
 
 _EVERY_5_MINUTES = range(5, 121, 5)
 _CELL_WIDTH = 16
+WORTH_A_NOTE = 0.1  # of an urgent low
+RISK_FIELDS = [field.name for field in dataclasses.fields(Risk)]
 
 
 def line_printer(
@@ -73,6 +77,7 @@ class _Table:
         self._unit = unit
         self._minutes = headline_minutes(minutes)
         self._day: date | None = None
+        self._limit = LOW_MGDL  # the last that was named
 
     def rows(self, line: Line) -> str:
         if line.time.date() == self._day:
@@ -85,8 +90,9 @@ class _Table:
         return (
             f"{DISCLAIMER}\n"
             f"Glucose in {UNIT_LABELS[self._unit]}. In brackets: where 9 in 10 readings should fall.\n"
-            '"low?" is the chance of a reading under '
-            f"{show_glucose(70, self._unit)} in the next 30 minutes.\n"
+            '"low?" is the chance of a reading under the low limit in the next 30 minutes.\n'
+            f"The limit is {show_glucose(LOW_MGDL, self._unit)} unless a row names another.\n"
+            "The forecast assumes that a low is treated as it usually is.\n"
             + ("These readings are simulated: they come from no real person.\n" if line.simulated else "")
         )
 
@@ -99,12 +105,31 @@ class _Table:
             ahead = " ".join([self._cell(line, minutes).ljust(_CELL_WIDTH) for minutes in self._minutes])
         else:
             ahead = f"  no forecast: {STATUS_WORDS[line.status]}".ljust((_CELL_WIDTH + 1) * len(self._minutes) - 1)
-        chance = "" if line.p_low is None else percent(line.p_low)
+        chance = "" if line.chance_of_low is None else percent(line.chance_of_low)
         notes = [words.upper() for alert, words in ALERT_WORDS.items() if alert in line.alerts]
+        notes += self._risk_notes(line)
         if line.backfill:
             notes.append("(caught up)")
         now = f"{value_of(line, self._unit):>5} {trend_of(line.trend).arrow:<2}"
         return f"{line.time:%H:%M} {now} {ahead} {chance:>4}  {', '.join(notes)}".rstrip()
+
+    def _risk_notes(self, line: Line) -> list[str]:
+        risk = line.risk
+        if risk is None:
+            return []
+        notes = []
+        if "low_soon" in line.alerts and risk.minutes_to_low is not None and risk.lowest is not None:
+            notes.append(f"in {risk.minutes_to_low} min, down to {show_glucose(risk.lowest, self._unit)}")
+        if risk.urgent_low >= WORTH_A_NOTE and "urgent_low" not in line.alerts:
+            notes.append(f"urgent {percent(risk.urgent_low)}")
+        if risk.still_low is not None:
+            notes.append(f"still low in 30 min {percent(risk.still_low)}")
+        if risk.night is not None:
+            notes.append(f"tonight {percent(risk.night)}")
+        if risk.limit != self._limit:
+            self._limit = risk.limit
+            notes.append(f"low limit {show_glucose(risk.limit, self._unit)}")
+        return notes
 
     def _cell(self, line: Line, minutes: int) -> str:
         if not line.forecast or minutes not in line.forecast.minutes:
@@ -120,16 +145,21 @@ class _Csv:
     def __init__(self, minutes: Sequence[int]) -> None:
         self._minutes = minutes
         ahead = [f"{curve}_{step}" for step in minutes for curve in ("mean", "low", "high")]
-        self._heading = ",".join(["time", "glucose", "limit", "status", "p_low", "alerts", "trend", *ahead]) + "\n"
+        risk = [f"risk_{name}" for name in RISK_FIELDS]  # last, so that every older column keeps its place
+        self._heading = (
+            ",".join(["time", "glucose", "limit", "status", "p_low", "alerts", "trend", *ahead, *risk]) + "\n"
+        )
 
     def rows(self, line: Line) -> str:
-        heading, self._heading = self._heading, ""
+        heading = self._heading
+        self._heading = ""
         time = line.time.isoformat(timespec="seconds")
-        fields = (time, line.glucose, line.limit, line.status, line.p_low, " ".join(line.alerts), line.trend)
+        cells = [time, line.glucose, line.limit, line.status, line.p_low, " ".join(line.alerts), line.trend]
         ahead = {}
         if forecast := line.forecast:
             curves = (forecast.mean, forecast.low, forecast.high)
             for index, step in enumerate(forecast.minutes):
                 ahead[step] = ",".join([f"{curve[index]:.1f}" if curve else "" for curve in curves])
-        cells = ["" if field is None else str(field) for field in fields]
-        return heading + ",".join(cells + [ahead.get(step, ",,") for step in self._minutes])
+        cells += [ahead.get(step, ",,") for step in self._minutes]
+        cells += [getattr(line.risk, name) if line.risk else None for name in RISK_FIELDS]
+        return heading + ",".join("" if cell is None else str(cell) for cell in cells)

@@ -10,9 +10,13 @@ from firmware_bridge.toml_schema import MAX_LIST_ITEMS, Table, build, keys_of, r
 # These share the section [outputs]. Each is made if its first key is there.
 LOCAL = ("gpio:Buzzer", "gpio:Led", "gpio:SnoozeButton", "command:AlarmCommand")
 # Any number of [[notify]] sections, by their `kind`.
-NOTIFIERS: dict[str, str] = {}
+NOTIFIERS = {
+    "ntfy": "remote.ntfy:Ntfy",
+    "pushover": "remote.pushover:Pushover",
+    "home_assistant": "remote.home_assistant:HomeAssistant",
+}
 # Each has a section of its own.
-SECTIONS: dict[str, str] = {}
+SECTIONS = {"heartbeat": "remote.heartbeat:Heartbeat", "mqtt": "remote.mqtt:Mqtt"}
 
 SECTION_NAMES = ("outputs", "notify", *SECTIONS)
 

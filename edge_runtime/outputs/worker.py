@@ -46,6 +46,10 @@ class Worker(threading.Thread):
             return f"The {self.output.name} is not responding."
         return self._failure or self.output.problem
 
+    @property
+    def is_delivering(self) -> bool:
+        return self._delivering is not None
+
     def on_line(self, line: Line) -> None:
         if type(self.output).on_line is Output.on_line:
             return

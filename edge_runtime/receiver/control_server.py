@@ -57,6 +57,7 @@ def status_report(status: ReceiverStatus) -> dict[str, Any]:
         "line": status.line and status.line.to_dict(),
         "alarms": [asdict(alarm) | {"snoozed_s": round(alarm.snoozed_s)} for alarm in status.alarms],
         "notices": status.warnings,
+        "delivering": status.delivering,
         "audible": status.audible,
         "output_problems": list(status.output_problems),
     }

@@ -168,6 +168,7 @@ class Receiver:
             doubtful_low=doubtful_low,
             spacing_s=spacing_s,
             output_problems=tuple(map(one_line, self._outputs.problems)),
+            delivering=self._outputs.is_delivering,
             audible=self._outputs.audible,
             model=self._forecasts.model.card.name if self._forecasts.model else None,
             uptime_s=max(0.0, stream.steady() - self._started_at),

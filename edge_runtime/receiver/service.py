@@ -33,6 +33,7 @@ from firmware_bridge.live.supervisor import RetryPolicy
 from firmware_bridge.recorded_stream import RecordedStream
 from firmware_bridge.replay import Playback
 from firmware_bridge.source import Source
+from firmware_bridge.units import Unit
 
 TICK_S = 1.0
 EXIT_CODES = {signal.SIGTERM: 0, signal.SIGINT: 130, signal.SIGHUP: 129}
@@ -52,6 +53,10 @@ class RunOptions:
     unattended: bool = False  # nothing optional ends it
     verbose: bool = False
 
+    @property
+    def unit(self) -> Unit:
+        return self.settings.units or self.source.unit or "mgdl"
+
 
 def build_receiver(
     options: RunOptions,
@@ -69,7 +74,7 @@ def build_receiver(
     def handle(request: Request) -> str:
         return receiver.handle(request)
 
-    context = OutputContext(from_any_thread(handle), options.state)
+    context = OutputContext(from_any_thread(handle), options.state, options.unit, simulated=source.origin != "live")
     dispatcher = stack.enter_context(Dispatcher([*settings.outputs, *outputs], context))
 
     forecasts = Forecasts(options.model, settings, simulated=source.origin == "demo")
@@ -112,7 +117,7 @@ async def _run(options: RunOptions) -> int:
     page, greeting = _page(options)
     console = Console(
         options.format,
-        options.settings.units or options.source.unit or "mgdl",
+        options.unit,
         options.model.card.horizons_min if options.model else None,
         messages,
         live=options.source.origin == "live",

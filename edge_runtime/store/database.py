@@ -22,6 +22,7 @@ class StoredEvent(NamedTuple):
     seq: int
     event: Event
     backfill: bool
+    instant: float  # the event's own, unless the clock was corrected since
 
 
 def is_damage(fault: Exception) -> bool:
@@ -88,8 +89,8 @@ class Database:
         return self._one(query, span_s) or 0
 
     def entries_after(self, seq: int) -> list[StoredEvent]:
-        rows = self._sql.execute("SELECT seq, backfill, kind, time, fields FROM events WHERE seq > ?", (seq,))
-        return [StoredEvent(seq, _event(row), bool(backfill)) for seq, backfill, *row in rows]
+        rows = self._sql.execute("SELECT seq, backfill, instant, kind, time, fields FROM events WHERE seq > ?", (seq,))
+        return [StoredEvent(seq, _event(row), bool(backfill), instant) for seq, backfill, instant, *row in rows]
 
     def recent_events(self, recent: RecentEvents | None = None) -> RecentEvents:
         """Adds the last day's events to `recent`."""

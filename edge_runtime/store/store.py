@@ -163,7 +163,7 @@ class Store:
     def _statements(self, write: Arrival | Statement) -> list[Statement]:
         if not isinstance(write, Arrival):
             return [write]
-        statements = [insert_event(*write)]
+        statements = [insert_event(write.event, write.backfill, write.event.instant)]
         if isinstance(write.event, ClockSet) and write.event.step_s:  # this run's events were dated by that clock
             correction = "UPDATE events SET instant = instant + ? WHERE seq > ?"
             statements.insert(0, (correction, (write.event.step_s, self._first_seq)))

@@ -50,13 +50,13 @@ EVENT_TYPES: dict[str, type[Event]] = {
 _NAMES = {kind: name for name, kind in EVENT_TYPES.items()}
 
 
-def insert_event(event: Event, backfill: bool) -> Statement:
+def insert_event(event: Event, backfill: bool, instant: float) -> Statement:
     fields: dict[str, Any] = {}
     for name, field in event.__dataclass_fields__.items():
         if name != "time" and getattr(event, name) != field.default:
             fields[name] = getattr(event, name)
     row = (_NAMES[type(event)], event.time.isoformat(), json.dumps(fields, separators=(",", ":")))
-    return "INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)", (event.instant, backfill, *row)
+    return "INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)", (instant, backfill, *row)
 
 
 def from_row(kind: str, time: str, fields: str) -> Event:

@@ -10,17 +10,10 @@ import click
 from edge_runtime.display.wording import ALERT_WORDS, trend_of
 from edge_runtime.forecast.line import STATUS_WORDS
 from edge_runtime.receiver.control_client import ask
+from edgepred.options import state_option
 from firmware_bridge.units import UNIT_LABELS, show_glucose
 
-state_option = click.option(
-    "--state",
-    type=click.Path(path_type=Path),
-    metavar="DIR",
-    required=True,
-    envvar="EDGEPRED_STATE",
-    show_envvar=True,
-    help="The receiver's state folder.",
-)
+TEST_DELIVERY_S = 12
 
 
 @click.command()
@@ -120,7 +113,11 @@ def alarm(action: str, state: Path) -> None:
       edgepred alarm test --state ~/edgepred-state
     """
     click.echo(ask(state, action))
-    time.sleep(1)  # an output takes a moment to fail
+    # An output takes a moment to fail, and a route to a phone longer.
+    deadline = time.monotonic() + TEST_DELIVERY_S
+    time.sleep(1)
+    while ask(state, "status").get("delivering") and time.monotonic() < deadline:
+        time.sleep(0.25)
     for notice in ask(state, "status")["notices"]:
         click.echo(notice, err=True)
 

@@ -5,22 +5,16 @@ from pathlib import Path
 
 import click
 
-from edgepred.options import model_option
+from edgepred.options import model_option, receiver_settings_option
 from firmware_bridge.text import printable
 
 
 @click.command()
 @click.option("--state", type=click.Path(path_type=Path), envvar="EDGEPRED_STATE", help="The receiver's folder.")
-@click.option(
-    "--settings",
-    "settings_path",
-    type=click.Path(path_type=Path),
-    envvar="EDGEPRED_SETTINGS",
-    help="The receiver's settings, which say what link it needs. Default: settings.toml in its folder, if there.",
-)
+@receiver_settings_option
 @model_option
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-def doctor(state: Path | None, settings_path: Path | None, model_path: Path | None, as_json: bool) -> None:
+def doctor(state: Path | None, settings_file: Path | None, model_path: Path | None, as_json: bool) -> None:
     """Check the interpreter, Bluetooth, serial ports, clock, disk, power and alarm outputs, and say what to mend.
 
     Changes nothing. Exits 1 if a check fails, and 0 if there are only warnings.
@@ -33,7 +27,7 @@ def doctor(state: Path | None, settings_path: Path | None, model_path: Path | No
     from edge_runtime.system.doctor import Setup, examine
 
     findings = {}
-    for name, finding in examine(Setup(find_settings(settings_path, state), state, model_path)):
+    for name, finding in examine(Setup(find_settings(settings_file, state), state, model_path)):
         findings[name] = finding
         if not as_json:
             result = "FAILED" if finding.result == "failed" else finding.result

@@ -1,40 +1,74 @@
+"""`edgepred history`."""
+
 import csv
 import sqlite3
 import sys
 from contextlib import closing
+from datetime import date, datetime, time
 from pathlib import Path
 
 import click
 
 from edge_runtime.store.database import FILE_NAME, Database
-from edgepred.commands.control import state_option
+from edgepred.options import state_option
 from firmware_bridge.errors import InputError
 from firmware_bridge.files.tidy_writer import write_tidy
+
+
+def _parse_time(text: str, bare_date_at: time) -> datetime:
+    try:
+        is_bare_date = len(text) <= len("2026-03-02")
+        return (
+            datetime.combine(date.fromisoformat(text), bare_date_at) if is_bare_date else datetime.fromisoformat(text)
+        )
+    except ValueError:
+        raise ValueError(f"{text!r} is no date. Write 2026-03-02, or 2026-03-02T22:00.") from None
+
+
+def _is_before(first: datetime, second: datetime) -> bool:
+    """If either has no offset, both are read as the wearer's clock showed them."""
+    if first.tzinfo and second.tzinfo:
+        return first < second
+    return first.replace(tzinfo=None) < second.replace(tzinfo=None)
 
 
 @click.command()
 @state_option
 @click.option("--alarms", is_flag=True, help="Export the alarm events instead.")
-def history(state: Path, alarms: bool) -> None:
-    """Export all readings and treatments that a receiver stored, as tidy CSV. It may be running.
+@click.option(
+    "--since", type=lambda text: _parse_time(text, time.min), metavar="TIME", help="The first day or time to export."
+)
+@click.option(
+    "--until", type=lambda text: _parse_time(text, time.max), metavar="TIME", help="The last day or time to export."
+)
+def history(state: Path, alarms: bool, since: datetime | None, until: datetime | None) -> None:
+    """Export the readings and treatments that a receiver stored, as tidy CSV. It may be running.
 
     \b
-    Example:
+    Examples:
       edgepred history --state ~/edgepred-state > history.csv
+      edgepred history --since 2026-03-01 --until 2026-03-14 --state ~/edgepred-state
     """
+    if since and until and _is_before(until, since):
+        raise click.UsageError("--until is before --since.")
+
+    def is_wanted(moment: datetime) -> bool:
+        return not ((since and _is_before(moment, since)) or (until and _is_before(until, moment)))
+
     path = state / FILE_NAME
     if not path.is_file():
         raise InputError(f"{state} holds no store. Give the folder that `edgepred run --state` was given.")
     try:
         with closing(Database(path, writable=False)) as database:
-            if (origin := database.fact("origin")) in ("demo", "replay"):
+            origin = database.fact("origin")
+            if origin in ("demo", "replay"):
                 click.echo(f"These data are from a {origin}, not from a live sensor.", err=True)
             if alarms:
                 table = csv.writer(sys.stdout, lineterminator="\n")
                 table.writerow(("time", "alarm", "action", "level", "glucose_mgdl"))
-                table.writerows(database.alarms())
+                table.writerows(row for row in database.alarms() if is_wanted(datetime.fromisoformat(row[0])))
             else:
-                write_tidy(database.history(), sys.stdout)
+                write_tidy((event for event in database.history() if is_wanted(event.time)), sys.stdout)
     except sqlite3.Error as fault:
         raise InputError(f"{path} cannot be read ({fault}). If it is damaged, try `.recover` in sqlite3.") from None
     for kept in sorted(state.glob("damaged-*.db")):

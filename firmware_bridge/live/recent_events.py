@@ -5,11 +5,23 @@ from dataclasses import replace
 from datetime import timedelta
 from operator import attrgetter
 
-from firmware_bridge.events import DUPLICATE_S, ClockSet, Event, Reading, Retraction, SensorChange, Treatment
+from firmware_bridge.events import (
+    DUPLICATE_S,
+    IMPORTED_ID,
+    ClockSet,
+    Event,
+    Reading,
+    Retraction,
+    SensorChange,
+    Treatment,
+)
 from firmware_bridge.live.clock import JUMP_S
 
 REMEMBERED_S = 26 * 3600
 MAX_SENSORS = 16
+# An export and a live source date one record differently, and give it different ids.
+IMPORTED_READING_S = 150
+IMPORTED_TREATMENT_S = 300
 
 _instant = attrgetter("instant")
 
@@ -65,17 +77,22 @@ class RecentEvents:
 
 
 def _near(events: list[Event], event: Event) -> list[Event]:
-    """Those that may be the same record, dated anew by a clock that has drifted."""
-    start = bisect_left(events, event.instant - JUMP_S, key=_instant)
-    end = bisect_left(events, event.instant + JUMP_S, key=_instant)
+    """Those that may be the same record."""
+    start = bisect_left(events, event.instant - IMPORTED_TREATMENT_S, key=_instant)
+    end = bisect_left(events, event.instant + IMPORTED_TREATMENT_S, key=_instant)
     return events[start:end]
 
 
 def _same(known: Event, event: Event, duplicates_may_differ: bool) -> bool:
     if type(known) is not type(event):
         return False
-    same_id = bool(event.id) and known.id == event.id
-    same_time = abs(known.instant - event.instant) <= DUPLICATE_S
+    apart_s = abs(known.instant - event.instant)
+    if known.id.startswith(IMPORTED_ID):
+        if isinstance(known, Treatment) and isinstance(event, Treatment):
+            return known.kind == event.kind and round(known.amount, 2) == round(event.amount, 2)
+        return apart_s <= IMPORTED_READING_S
+    same_id = bool(event.id) and known.id == event.id and apart_s <= JUMP_S  # a clock may have drifted since
+    same_time = apart_s <= DUPLICATE_S
     if isinstance(known, Reading) and isinstance(event, Reading):
         return same_id or (same_time and (duplicates_may_differ or known.glucose_mgdl == event.glucose_mgdl))
     if isinstance(known, Treatment) and isinstance(event, Treatment):

@@ -162,3 +162,34 @@ def test_an_output_that_hangs_holds_up_neither_the_buzzer_nor_the_exit(pin, monk
         until(lambda: pulses(pin(BUZZER)))
         assert until(lambda: outputs.problems) == ["The siren is not responding."]
     release.set()
+
+
+def test_an_urgent_low_does_not_wait_for_a_slow_command(tmp_path, monkeypatch):
+    monkeypatch.setattr(command, "LIMIT_S", 600)
+    heard = tmp_path / "heard"
+    script = f"read event; echo \"$event\" >> '{heard}'; case $event in *urgent_low*) ;; *high*) sleep 600;; esac"
+    with running(AlarmCommand(command=("sh", "-c", script))) as outputs:
+        for _ in range(3):
+            outputs.on_alarm(AlarmEvent(NOW, "high", "repeated", 1, 260.0))
+        until(heard.exists)
+        outputs.on_alarm(LOW)
+        until(lambda: outputs.on_status(SOUNDING) or "urgent_low" in heard.read_text())
+        assert [json.loads(line)["alarm"] for line in heard.read_text().splitlines()][:2] == ["high", "urgent_low"]
+        assert outputs.problems == []
+
+
+def test_a_command_may_print_without_end_and_leave_a_child_playing(tmp_path, capfd):
+    heard = tmp_path / "heard"
+    script = f"head -c 300000 /dev/zero >&2; (sleep 1; echo late >&2; touch '{heard}') &"
+    with running(AlarmCommand(command=("sh", "-c", script))) as outputs:
+        outputs.on_alarm(LOW)
+        until(heard.exists)
+        assert outputs.problems == []
+    assert capfd.readouterr().err == ""
+
+
+def test_a_warning_has_a_sound_of_its_own_that_is_softer_than_any_alarms():
+    def share(pattern):
+        return pattern.count("#") / len(pattern)
+
+    assert max(map(share, gpio.WARNING_BUZZES.values())) < min(map(share, gpio.BUZZES.values()))

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from edge_runtime.display.wording import percent, trend_of
-from edge_runtime.forecast.line import Forecast, Line
+from edge_runtime.forecast.line import Forecast, Line, Risk
 from edge_runtime.outputs.printer import line_printer
 
 MINUTES = tuple(range(5, 121, 5))
@@ -94,3 +94,11 @@ def test_arrows_and_chances():
         *("", "↓↓", "↓", "↘", "→", "→", "↗", "↑", "↑↑")
     ]
     assert [percent(chance) for chance in (0, 0.01, 0.5, 1)] == ["<1%", "1%", "50%", ">99%"]
+
+
+def test_the_table_and_the_csv_show_the_risk_for_the_wearers_own_limit():
+    line = replace(FALLING, risk=Risk(80, 0.61, 0.12, minutes_to_low=20, lowest=64, night=0.3))
+    row = printed("table", line).splitlines()[-1]
+    assert row.endswith("61%  LOW SOON, in 20 min, down to 64, urgent 12%, tonight 30%, low limit 80")
+    (fields,) = csv.DictReader(io.StringIO(printed("csv", line)))
+    assert [fields[f"risk_{name}"] for name in ("limit", "low", "lowest", "still_low")] == ["80", "0.61", "64", ""]

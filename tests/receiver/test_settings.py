@@ -5,7 +5,7 @@ from datetime import datetime
 import pytest
 
 from edge_runtime.forecast.alerts import Limits
-from edge_runtime.settings import Settings, commented_settings, keys_by_section, load_settings
+from edge_runtime.settings import PRESETS, Settings, commented_settings, keys_by_section, load_settings
 from firmware_bridge.errors import InputError
 from tests.support import edgepred
 
@@ -28,11 +28,34 @@ def test_the_printed_file_holds_the_defaults_and_what_was_filled_in(tmp_path, lo
 
 
 def test_every_key_has_an_example_that_works(load):
-    text = re.sub(r"^# (\w+ = )", r"\1", commented_settings(), flags=re.MULTILINE)
-    assert set(re.findall(r"^(\w+) = ", text, re.MULTILINE)) == {
+    text = re.sub(r"^# (\w+ = |\[)", r"\1", commented_settings(), flags=re.MULTILINE)
+    own_sections = text.partition("[[notify]]")[0]
+    assert set(re.findall(r"^(\w+) = ", own_sections, re.MULTILINE)) == {
         key for keys in keys_by_section().values() for key in keys
     }
-    assert load(text).schedule.night.limits == Limits(low=80)
+    settings = load(text)
+    assert settings.schedule.night.limits == Limits(low=80)
+    assert len({type(output) for output in settings.outputs}) == 9
+
+
+def test_the_night_is_quieter_unless_the_wearer_says_otherwise(load):
+    assert load("").schedule == Settings().schedule
+    assert (load("").schedule.night.min_chance > 0, load("").schedule.night.silent) == (True, {"high_soon"})
+    night = load('[night]\nsensitivity = "high"\nsilent = []').schedule.night
+    assert (night.sensitivity, night.min_chance, night.silent) == ("high", 0, set())
+    assert load("").with_flags("high").schedule.night.min_chance == 0
+
+
+def test_the_files_own_keys_win_over_its_preset(load):
+    schedule = load('preset = "lows_only_at_night"').schedule
+    assert (schedule.day.silent, schedule.night.silent) == (set(), {"high", "high_soon"})
+    schedule = load('preset = "quiet"\n[day]\nhigh_delay_minutes = 20').schedule
+    assert (schedule.day.high_delay_s, schedule.night.high_delay_s) == (1200, 7200)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_each_preset_changes_something(load, preset):
+    assert load(f'preset = "{preset}"').schedule != Settings().schedule
 
 
 def test_limits_in_mmol_are_the_familiar_ones_and_the_night_inherits(load):
@@ -74,6 +97,13 @@ def test_a_file_saved_on_windows_reads_the_same(load, encoding):
         ('timezone = "../Mars"', "timezone"),
         ('[outputs]\ncommand = "beep --loud"', "outputs.command must be a list"),
         ("[outputs]\nbuzzer_pin = 18\nled_pin = 18", "outputs.led_pin is the same pin as buzzer_pin"),
+        ('preset = "quite"', "Did you mean 'quiet'?"),
+        ('[notify]\nkind = "ntfy"', "two brackets"),
+        ('[[notify]]\nkind = "sms"', "unknown notify.kind 'sms'"),
+        ('[[notify]]\nkind = "ntfy"', "notify.url is missing"),
+        ('[[notify]]\nkind = "ntfy"\nurl = "https://ntfy.example.org"', "must end in the ntfy topic"),
+        ('[heartbeat]\nurl = "file:///etc/passwd"', "heartbeat.url must be an address"),
+        ('[mqtt]\nurl = "mqtt://pi:hunter2@example.org"', "mqtt.url must hold no password"),
         ("version = 2\nnew_key = 1", "newer edgepred"),
         pytest.param("a = " + "[" * 5000, "not valid TOML", id="nested"),
         pytest.param("#" * 200_000, "over 100 kB", id="huge"),
