@@ -2,7 +2,7 @@
 
 from edge_runtime.features.readings import RecentReadings
 from firmware_bridge.events import DUPLICATE_S, Reading
-from firmware_bridge.live.news import IN_A_GAP
+from firmware_bridge.live.news import is_in_a_gap
 
 HOUR_S = 3600.0
 REPEATED_HOURS = (23, 0, 1, 2, 3)  # some country repeats each of these
@@ -26,4 +26,5 @@ def starts_the_hour_again(reading: Reading, known: RecentReadings, *, is_low: bo
     if apart_s <= DUPLICATE_S:
         return mgdl != reading.glucose_mgdl  # an equal one is a repeat
     # Back-fill goes into a gap. But where it is unclear, a low must not be silent.
-    return newest - reading.instant > HOUR_S / 2 and (is_low or apart_s <= IN_A_GAP * known.spacing_s)
+    fills_a_gap = is_in_a_gap(reading.instant, known.instants, known.spacing_s)
+    return newest - reading.instant > HOUR_S / 2 and (is_low or not fills_a_gap)

@@ -192,6 +192,7 @@ class Store:
     def _note_if_vanished(self) -> None:
         if self._alarm_file.store_existed and not (self._path.exists() and self._path.stat().st_size):
             self._loss = f"The store {self._path} was deleted or emptied. What it held is lost, and a new one is begun."
+            self._path.unlink(missing_ok=True)  # or closing it would write a part of its log into it
             self._first_seq = 0
             self._written_alarm_file = read_alarm_file(self.folder)  # it may have gone too
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 from firmware_bridge.events import DUPLICATE_S, ClockSet, Event, Notice, Reading, Retraction, SensorChange, in_order
 from firmware_bridge.live.clock import FUTURE_S, JUMP_S
 from firmware_bridge.live.clock_state import ClockState, ClockTracker, Evidence
-from firmware_bridge.live.news import FRESH_S, IN_A_GAP, Arrival, News
+from firmware_bridge.live.news import FRESH_S, USUAL_SPACING_S, Arrival, News, is_in_a_gap
 from firmware_bridge.live.recent_events import REMEMBERED_S, RecentEvents
 from firmware_bridge.live.set_aside import SetAside
 from firmware_bridge.live.two_traces import disagree
@@ -118,9 +118,9 @@ class NewsFilter:
             return True
         if catching_up and not self._is_news(reading):  # it was never stored, so an earlier run may have seen it too
             return reading.instant >= batch[-1].instant - DUPLICATE_S
-        offsets = [known.instant - reading.instant for known in self._recent.readings()]
-        fills_a_gap = offsets[0] < 0 and min(map(abs, offsets)) > IN_A_GAP * spacing_s
-        next_is_due = not catching_up and now.timestamp() - self._newest_came_at >= NEARLY_DUE * spacing_s
+        fills_a_gap = is_in_a_gap(reading.instant, [known.instant for known in self._recent.readings()], spacing_s)
+        waited_s = now.timestamp() - self._newest_came_at
+        next_is_due = not catching_up and waited_s >= NEARLY_DUE * min(spacing_s, USUAL_SPACING_S)
         return next_is_due or not fills_a_gap
 
     def _judge_clocks(

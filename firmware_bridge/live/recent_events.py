@@ -19,6 +19,7 @@ from firmware_bridge.live.clock import JUMP_S
 
 REMEMBERED_S = 26 * 3600
 MAX_SENSORS = 16
+MAX_DATED_BEFORE = 10_000
 # An export and a live source date one record differently, and give it different ids.
 IMPORTED_READING_S = 150
 IMPORTED_TREATMENT_S = 300
@@ -32,7 +33,7 @@ class RecentEvents:
 
     def clear(self) -> None:
         self._events: list[Event] = []
-        self._as_first_dated: list[Event] = []  # from before the clock was set: a service sends them so again
+        self._as_dated_before: list[Event] = []  # from before the clock was set: a service sends them so again
         self.newest: float | None = None  # the newest reading's instant
         self.sensors: list[str] = []  # ids of the last sensor changes, which outlast a day
 
@@ -55,7 +56,7 @@ class RecentEvents:
             return event.id in self.sensors
         if any(_same(known, event, duplicates_may_differ) for known in _near(self._events, event)):
             return True
-        return any(_same(known, event, False) for known in _near(self._as_first_dated, event))
+        return any(_same(known, event, False) for known in _near(self._as_dated_before, event))
 
     def readings(self, since: float = float("-inf")) -> list[Reading]:
         events = self._events[bisect_left(self._events, since, key=_instant) :]
@@ -65,12 +66,13 @@ class RecentEvents:
         return [event for event in self._events if isinstance(event, Treatment)]
 
     def _move(self, step_s: float | None) -> None:
+        # After a step, a new reading may fall on the old date of one that has no id to tell them apart.
+        self._as_dated_before += [event for event in self._events if event.id or step_s is None]
+        self._as_dated_before = sorted(list(dict.fromkeys(self._as_dated_before))[-MAX_DATED_BEFORE:], key=_instant)
         if step_s is None:
-            self._as_first_dated = self._events
             self._events = []
             self.newest = None
             return
-        self._as_first_dated = [event for event in self._events if event.id]
         self._events = [replace(event, time=event.time + timedelta(seconds=step_s)) for event in self._events]
         if self.newest is not None:
             self.newest += step_s
