@@ -47,12 +47,7 @@ class Settings:
 
     def with_flags(self, sensitivity: Sensitivity | None = None, **flags: Any) -> "Settings":
         """Flags win over the file. One that is None was not given."""
-        schedule = self.schedule
-        if sensitivity:
-            day = replace(schedule.day, sensitivity=sensitivity)
-            min_chance = 0 if sensitivity == "high" else schedule.night.min_chance
-            night = replace(schedule.night, sensitivity=sensitivity, min_chance=min_chance)
-            schedule = replace(schedule, day=day, night=night)
+        schedule = self.schedule.at(sensitivity) if sensitivity else self.schedule
         return replace(self, schedule=schedule, **{name: value for name, value in flags.items() if value is not None})
 
     def open_source(self, **options: Any) -> Source:

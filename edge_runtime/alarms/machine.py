@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from edge_runtime.alarms.events import LOUDEST, MEASURED_LOWS, WARNINGS, Action, ActiveAlarm
-from edge_runtime.alarms.rules import Rules
+from edge_runtime.alarms.rules import POSSIBLE_URGENT_LOW, Rules
 from edge_runtime.forecast.alerts import Limits
 from edge_runtime.forecast.line import Alert, Line
 from edge_runtime.glucose import LOW_MGDL
@@ -214,9 +214,10 @@ def _active_after(state: AlarmState, line: Line, glucose: float, now: float, rul
 
 def _may_start(name: Alert, state: AlarmState, line: Line, now: float, rules: Rules) -> bool:
     if name == "low_soon":
-        chance = line.chance_of_low
-        is_for_this_limit = line.risk is not None or rules.limits.low <= LOW_MGDL  # else in doubt, it sounds
-        return chance is None or not is_for_this_limit or chance >= rules.min_chance
+        if line.risk:
+            return line.risk.low >= rules.min_chance or line.risk.urgent_low >= POSSIBLE_URGENT_LOW
+        # An older model's chance says nothing of a higher limit, and in doubt a low sounds.
+        return line.p_low is None or rules.limits.low > LOW_MGDL or line.p_low >= rules.min_chance
     if name in HIGHS and state.high_since is not None:
         return now - state.high_since >= rules.high_delay_s
     return True

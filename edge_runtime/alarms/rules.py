@@ -1,6 +1,6 @@
 """What the wearer has chosen about alarms, by day and by night."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, time
 
 from edge_runtime.forecast.alerts import Limits
@@ -10,7 +10,9 @@ from edge_runtime.forecast.staleness import NO_DATA_S
 from edge_runtime.model.card import Sensitivity
 from firmware_bridge.events import Event
 
-LIKELY_LOW = 0.45  # by default, only a warning with this chance wakes anyone
+# By default, a warning wakes someone only if the low is likely, or may well be an urgent one.
+LIKELY_LOW = 0.5
+POSSIBLE_URGENT_LOW = 0.04
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +39,12 @@ class Schedule:
         if self.night_from <= self.night_until:
             return self.night_from <= moment.time() < self.night_until
         return moment.time() >= self.night_from or moment.time() < self.night_until
+
+    def at(self, sensitivity: Sensitivity) -> "Schedule":
+        """With that sensitivity by day and by night. A wearer who asks for the highest hears every warning."""
+        min_chance = 0 if sensitivity == "high" else self.night.min_chance
+        night = replace(self.night, sensitivity=sensitivity, min_chance=min_chance)
+        return replace(self, day=replace(self.day, sensitivity=sensitivity), night=night)
 
     def rules_at(self, moment: datetime) -> Rules:
         return self.night if self.is_night(moment) else self.day

@@ -14,8 +14,9 @@ from edge_runtime.forecast.alerts import Limits, measured
 from edge_runtime.forecast.line import Line
 from edge_runtime.forecast.staleness import stale_after_s
 from firmware_bridge.errors import InputError
-from firmware_bridge.events import Reading
+from firmware_bridge.events import Event, Reading, Retraction, Treatment
 from firmware_bridge.live.news import FRESH_S
+from firmware_bridge.live.two_traces import rivals_of_newest
 
 MAX_REPLAYED_GAP_S = 60 * 86400  # a wrong date in a recording must not ring for years
 
@@ -40,6 +41,7 @@ class AlarmTracker:
         self._send = send
         self._simulated = simulated
         self._testing = False
+        self._treated_with = ""  # the id of the carbs that have quieted a low
         self._line: Line | None = None  # of the reading that the alarms last went by
         self._stale_at = math.inf
         self._trusted: _Heard | None = None
@@ -57,23 +59,16 @@ class AlarmTracker:
             alarms = tuple(replace(alarm, time_in_doubt=alarm.alarm in MEASURED_LOWS) for alarm in alarms)
         return (*alarms, ActiveAlarm("test", LOUDEST)) if self._testing else alarms
 
-    def on_line(
-        self,
-        line: Line,
-        reading: Reading,
-        now: Present,
-        spacing_s: float,
-        age_s: float = 0,
-        rivals: Sequence[Reading] = (),
-    ) -> None:
-        """For a fresh reading. `rivals` may be as true of the present as it is, so the worst of them counts."""
+    def on_line(self, line: Line, recent: Sequence[Reading], now: Present, spacing_s: float, age_s: float = 0) -> None:
+        """For a fresh reading, which is the last of `recent`. If they are two traces, the worse one counts."""
+        reading = recent[-1]
         rules = self._schedule.rules_at(line.time)
         self._trusted = _Heard(reading, now.steady)
         self._last_instant = reading.instant
         doubted = self._doubted_low
         # A low whose time is in doubt stands until its own trace has had a turn to speak again.
         held = [doubted.reading] if doubted and now.steady - doubted.at < spacing_s + machine.LATE_S else []
-        worst = _worst(reading, [*rivals, *held], rules.limits)
+        worst = _worst(reading, [*rivals_of_newest(recent), *held], rules.limits)
         if worst is not reading:
             line = replace(line, glucose=worst.glucose_mgdl, alerts=line.alerts + _line_of(worst, rules.limits).alerts)
         self._go_by(line, now, age_s, spacing_s)
@@ -112,9 +107,11 @@ class AlarmTracker:
 
     def catch_up(self, now: Present) -> None:
         """For a recording: does all that a live receiver would have done before `now`, each at its own time."""
-        end = min(now.steady, machine.next_tick(self.state) + MAX_REPLAYED_GAP_S)
-        while (due := machine.next_tick(self.state)) < end:
+        due = machine.next_tick(self.state)
+        end = min(now.steady, due + MAX_REPLAYED_GAP_S)
+        while due < end:
             self.on_tick(Present(now.time - timedelta(seconds=now.steady - due), due))
+            due = machine.next_tick(self.state)
 
     def on_treated(self, now: Present, ago_s: float = 0) -> bool:
         """False if there was no alarm that this quiets."""
@@ -122,8 +119,14 @@ class AlarmTracker:
         self._apply(step, now)
         return bool(step[1])
 
-    def on_untreated(self, now: Present) -> None:
-        self._apply(machine.on_untreated(self.state, now.steady), now)
+    def on_treatment(self, event: Event, now: Present) -> None:
+        """Carbs quiet a low, wherever they were logged, unless they are taken back."""
+        if isinstance(event, Treatment) and event.kind == "carbs" and event.amount > 0:
+            ago_s = Event(now.time, clock_shift_s=event.clock_shift_s).instant - event.instant
+            if self.on_treated(now, max(0.0, ago_s)):
+                self._treated_with = event.id
+        elif isinstance(event, Retraction) and event.id == self._treated_with:
+            self._apply(machine.on_untreated(self.state, now.steady), now)
 
     def snooze(self, name: str | None, minutes: float | None, now: Present) -> str:
         """Without a name, whatever is sounding. Gives a sentence for the wearer."""

@@ -6,43 +6,54 @@ from typing import NamedTuple
 import numpy as np
 
 from edge_runtime.arrays import Floats
-from edge_runtime.evaluation.predictions import Readings, Trace
+from edge_runtime.evaluation.predictions import ByHorizon, Readings, Trace
 from edge_runtime.evaluation.targets import MINUTE, reading_at
-from edge_runtime.features.kalman import kalman_forecast
-from edge_runtime.glucose import CEILING_MGDL, FLOOR_MGDL, LOW_MGDL, LOW_WITHIN_MIN, TOLERANCE_S
+from edge_runtime.features.kalman import forward_states, transition
+from edge_runtime.glucose import CEILING_MGDL, FLOOR_MGDL, LOW_WITHIN_MIN, TOLERANCE_S
 
 STEP_MIN = 5
-WARN_UNDER_MGDL = 80.0
+PLAIN_ALARM_MARGIN_MGDL = 10.0  # over the low limit
+AR2_TARGET_BOTTOM_MGDL = 80.0
 
 AR2_CENTRE_MGDL, AR2_LIMITS_MGDL = 140.0, (36.0, 400.0)
+AR2_WEIGHTS = (1.716, -0.723)  # of the last step and the one before
 AR2_CONE_SD = (0.020, 0.041, 0.061, 0.081, 0.099, 0.116, 0.132, 0.146, 0.159, 0.171, 0.182, 0.192, 0.201)
 
 MOMENTUM_MIN, MOMENTUM_MAX_RISE, MOMENTUM_MAX_STEP_MGDL = 15, 4.0, 40.0
 
 
 def last_value(readings: Readings, minutes: Sequence[int]) -> Trace:
-    """No change. It warns as a sensor's own alarm set to 80 mg/dL would."""
-    return Trace(readings, dict.fromkeys(minutes, readings.glucose), {}, readings.glucose < WARN_UNDER_MGDL)
+    """No change. It warns as a sensor's own alarm set a little over the low limit would."""
+    return Trace(
+        readings,
+        dict.fromkeys(minutes, readings.glucose),
+        {},
+        readings.glucose < readings.low_limits + PLAIN_ALARM_MARGIN_MGDL,
+    )
 
 
 def ar2(readings: Readings, minutes: Sequence[int]) -> Trace:
     """Nightscout's curve, its cone (which ends at 65 minutes) and its alarm."""
     now = np.where(readings.glucose >= AR2_LIMITS_MGDL[0], readings.glucose, np.nan)
-    path = [np.log(seed / AR2_CENTRE_MGDL) for seed in (_five_minutes_ago(readings), now)]
-    for _ in range(max(*minutes, LOW_WITHIN_MIN) // STEP_MIN):
-        path.append(1.716 * path[-1] - 0.723 * path[-2])
+    seeds = [np.log(seed / AR2_CENTRE_MGDL) for seed in (_five_minutes_ago(readings), now)]
 
     def shown(ahead_min: int, spread: float = 0.0) -> Floats:
-        mgdl = AR2_CENTRE_MGDL * np.exp(path[1 + ahead_min // STEP_MIN] + spread)
+        before, level = seeds
+        for _ in range(ahead_min // STEP_MIN):
+            before, level = level, AR2_WEIGHTS[0] * level + AR2_WEIGHTS[1] * before
+        mgdl = AR2_CENTRE_MGDL * np.exp(level + spread)
         return np.asarray(np.clip(np.floor(mgdl + 0.5), *AR2_LIMITS_MGDL))
 
     cone = {STEP_MIN * step: 2 * sd for step, sd in enumerate(AR2_CONE_SD, 1)}
     loss = sum(np.log10(shown(ahead) / 120) ** 2 for ahead in range(5, 35, STEP_MIN)) / 5
     return Trace(
         readings,
-        mean={ahead: shown(ahead) for ahead in minutes},
-        band={ahead: (shown(ahead, -cone[ahead]), shown(ahead, cone[ahead])) for ahead in minutes if ahead in cone},
-        low_soon=(loss > 0.05) & (shown(20) < WARN_UNDER_MGDL),
+        mean=ByHorizon(minutes, shown),
+        band=ByHorizon(
+            [ahead for ahead in minutes if ahead in cone],
+            lambda ahead: (shown(ahead, -cone[ahead]), shown(ahead, cone[ahead])),
+        ),
+        low_soon=(loss > 0.05) & (shown(20) < AR2_TARGET_BOTTOM_MGDL),
     )
 
 
@@ -71,7 +82,7 @@ def momentum(readings: Readings, minutes: Sequence[int]) -> Trace:
             minutes_of_slope += (until - since) * np.clip((marks - 1 - mark + past_mark) / (marks - 2), 0, 1)
         return np.clip(readings.glucose + slope * minutes_of_slope, FLOOR_MGDL, CEILING_MGDL)
 
-    return Trace(readings, {ahead: at(ahead) for ahead in minutes}, {}, at(LOW_WITHIN_MIN) < LOW_MGDL)
+    return Trace(readings, ByHorizon(minutes, at), {}, at(LOW_WITHIN_MIN) < readings.low_limits)
 
 
 def _recent_slope(readings: Readings) -> Floats:
@@ -95,9 +106,13 @@ def _recent_slope(readings: Readings) -> Floats:
 
 def kalman(readings: Readings, minutes: Sequence[int]) -> Trace:
     """The forward filter of Staal 2018, run on."""
-    ahead = kalman_forecast(readings.times, readings.glucose, [*minutes, LOW_WITHIN_MIN])
-    *means, soon = np.clip(ahead, FLOOR_MGDL, CEILING_MGDL).T
-    return Trace(readings, dict(zip(minutes, means, strict=True)), {}, soon < LOW_MGDL)
+    states = forward_states(readings.times.tolist(), readings.glucose.tolist())
+    level, rate = np.fromiter(((state.level, state.rate) for state in states), (np.float64, 2)).T
+
+    def at(ahead_min: int) -> Floats:
+        return np.asarray(np.clip(level + rate * transition(ahead_min * MINUTE).reach_min, FLOOR_MGDL, CEILING_MGDL))
+
+    return Trace(readings, ByHorizon(minutes, at), {}, at(LOW_WITHIN_MIN) < readings.low_limits)
 
 
 class Baseline(NamedTuple):

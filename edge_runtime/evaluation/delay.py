@@ -20,10 +20,17 @@ def delay_min(times: Floats, glucose: Floats, forecast: Floats, horizon_min: int
     The time gain is the horizon less this. Every shift is judged on the same readings, and ties take the smallest.
     """
     step_min = max(1, round(spacing_s(times) / MINUTE))
-    shifts = np.arange(0, horizon_min + 1, step_min)
-    errors = np.array([nearest_value(times, forecast, times + (s - horizon_min) * MINUTE) - glucose for s in shifts])
-    errors = errors[:, np.isfinite(errors).all(axis=0)]
-    return float(shifts[np.argmin(np.mean(errors**2, axis=1))]) if errors.size else None
+    shifts = range(0, horizon_min + 1, step_min)
+
+    def errors(shift_min: int) -> Floats:
+        return nearest_value(times, forecast, times + (shift_min - horizon_min) * MINUTE) - glucose
+
+    judged = np.ones(len(times), np.bool_)
+    for shift_min in shifts:
+        judged &= np.isfinite(errors(shift_min))
+    if not judged.any():
+        return None
+    return float(min(shifts, key=lambda shift_min: np.mean(errors(shift_min)[judged] ** 2)))
 
 
 def slope_delays(times: Floats, glucose: Floats, forecast: Floats, horizon_min: int) -> dict[str, float | None]:

@@ -7,29 +7,31 @@ import numpy as np
 
 from edge_runtime.arrays import Flags, Floats, Indices
 from edge_runtime.evaluation.predictions import Readings
-from edge_runtime.evaluation.targets import GAP_SPACINGS, MINUTE
-from edge_runtime.glucose import LOW_MGDL
+from edge_runtime.evaluation.targets import GAP_SPACINGS, MINUTE, TARGET_TOP_MGDL
+from edge_runtime.glucose import HIGH_MGDL, LOW_MGDL, URGENT_LOW_MGDL
 
 Episodes = list[tuple[int, int]]
 
 QUARTER_HOUR_S = 14 * MINUTE  # here and below, a minute is allowed for the sensor's jitter
+UNDER_TWO_HOURS_S = 119 * MINUTE
 OVER_TWO_HOURS_S = 121 * MINUTE
 HOUR_AND_A_HALF_S = 89 * MINUTE
 
 
 def lows(readings: Readings) -> Episodes:
-    return _episodes(readings, readings.glucose < LOW_MGDL)
+    """Under the wearer's own limit."""
+    return _episodes(readings, readings.is_low)
 
 
 def episode_counts(readings: Readings) -> dict[str, int]:
     """Level 2 and extended episodes count as level 1 too."""
     glucose = readings.glucose
     return {
-        "low": len(lows(readings)),
-        "low_level_2": len(_episodes(readings, glucose < 54)),
+        "low": len(_episodes(readings, glucose < LOW_MGDL)),
+        "low_level_2": len(_episodes(readings, glucose < URGENT_LOW_MGDL)),
         "low_extended": len(_episodes(readings, glucose < LOW_MGDL, OVER_TWO_HOURS_S)),
-        "high": len(_episodes(readings, glucose > 180)),
-        "high_level_2": len(_episodes(readings, glucose > 250)),
+        "high": len(_episodes(readings, glucose > TARGET_TOP_MGDL)),
+        "high_level_2": len(_episodes(readings, glucose > HIGH_MGDL)),
         "high_extended": _extended_highs(readings),
     }
 
@@ -46,9 +48,9 @@ def _episodes(readings: Readings, inside: Flags, lasting_s: float = QUARTER_HOUR
 
 def _extended_highs(readings: Readings) -> int:
     """90 minutes over 250 within two hours. It ends only at or under 180."""
-    stretch = _stretch_starts(readings, readings.glucose > 180)
-    since = np.maximum(stretch, np.searchsorted(readings.times, readings.times - 119 * MINUTE))
-    high_s = np.concatenate([[0], np.cumsum(readings.glucose > 250)]) * readings.spacing_s
+    stretch = _stretch_starts(readings, readings.glucose > TARGET_TOP_MGDL)
+    since = np.maximum(stretch, np.searchsorted(readings.times, readings.times - UNDER_TWO_HOURS_S))
+    high_s = np.concatenate([[0], np.cumsum(readings.glucose > HIGH_MGDL)]) * readings.spacing_s
     return len(np.unique(stretch[high_s[1:] - high_s[since] >= HOUR_AND_A_HALF_S]))
 
 

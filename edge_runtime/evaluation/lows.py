@@ -10,12 +10,13 @@ from edge_runtime.evaluation import episodes
 from edge_runtime.evaluation.metrics import mean_of
 from edge_runtime.evaluation.pooling import Figures, Ratio
 from edge_runtime.evaluation.predictions import Readings, Trace
-from edge_runtime.evaluation.targets import DAY, MINUTE, low_follows, reading_at
+from edge_runtime.evaluation.targets import MINUTE, low_follows, reading_at
 from edge_runtime.glucose import LOW_MGDL, LOW_WITHIN_MIN, any_within
 
 # 30, 45 and 15 minutes, each with a minute allowed for the sensor's jitter.
-REPEAT_S, HORIZON_S, EARLY_MIN = 29 * MINUTE, 46 * MINUTE, 14
-NIGHT_FROM_H, NIGHT_UNTIL_H = 22, 7
+REPEAT_S = 29 * MINUTE
+HORIZON_S = 46 * MINUTE
+EARLY_MIN = 14
 CHANCE_EDGES = (0.0, 0.02, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0)
 
 
@@ -23,6 +24,11 @@ class Low(NamedTuple):
     start: int
     lowest_mgdl: float
     notice_min: float | None  # None: it came unwarned
+
+
+def onsets_of(readings: Readings) -> list[int]:
+    """The rows at which a low began where a forecast was owed."""
+    return [start for start, _ in episodes.lows(readings) if readings.owed[start]]
 
 
 def lows_of(readings: Readings, low_soon: Flags) -> list[Low]:
@@ -42,10 +48,9 @@ def warning_figures(readings: Readings, low_soon: Flags) -> Figures:
     lows, warnings = lows_of(readings, low_soon), warnings_given(readings, low_soon)
     notices = [low.notice_min for low in lows if low.notice_min is not None]
     early = sum(notice >= EARLY_MIN for notice in notices)
-    false = warnings & ~any_within(readings.times[readings.glucose < LOW_MGDL], readings.times, HORIZON_S)
-    hour = readings.clock % DAY / 3600
-    night = (hour >= NIGHT_FROM_H) | (hour < NIGHT_UNTIL_H)
-    nights = float(night.sum()) * readings.spacing_s / 3600 / (24 - NIGHT_FROM_H + NIGHT_UNTIL_H)
+    false = warnings & ~any_within(readings.times[readings.is_low], readings.times, HORIZON_S)
+    night = readings.at_night
+    nights = float(night.sum()) * readings.spacing_s / max(readings.night_s, 1)
     night_lows = [low for low in lows if night[low.start]]
     return {
         "lows": len(lows),
@@ -96,7 +101,7 @@ def warnings_given(readings: Readings, low_soon: Flags) -> Flags:
     """A warning is `low_soon` while not yet low, at most once in 30 minutes."""
     warnings = np.zeros(len(low_soon), dtype=np.bool_)
     previous = -np.inf
-    for index in np.flatnonzero(low_soon & (readings.glucose >= LOW_MGDL)):
+    for index in np.flatnonzero(low_soon & ~readings.is_low):
         if readings.times[index] - previous >= REPEAT_S:
             warnings[index], previous = True, readings.times[index]
     return warnings

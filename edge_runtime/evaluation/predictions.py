@@ -1,16 +1,47 @@
 """One person's readings, and what a model or a baseline said at each of them."""
 
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, time, timedelta
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from edge_runtime.alarms.rules import Schedule
 from edge_runtime.arrays import Flags, Floats
 from edge_runtime.evaluation.targets import DAY, has_history, reading_at, spacing_s
+from edge_runtime.forecast.alerts import Limits
 
 CLOCK_ZERO = datetime(1970, 1, 1)
+
+T = TypeVar("T")
+
+
+def seconds_of_day(clock: time) -> float:
+    return 3600 * clock.hour + 60 * clock.minute + clock.second
+
+
+class ByHorizon(Mapping[int, T]):
+    """Works out a horizon's arrays when they are asked for, so that only one horizon's are in memory at a time."""
+
+    def __init__(self, minutes: Sequence[int], work_out: Callable[[int], T]) -> None:
+        self._minutes = minutes
+        self._work_out = work_out
+
+    def __getitem__(self, minutes: int) -> T:
+        if minutes not in self._minutes:
+            raise KeyError(minutes)
+        return self._work_out(minutes)
+
+    def __contains__(self, minutes: object) -> bool:
+        return minutes in self._minutes
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._minutes)
+
+    def __len__(self) -> int:
+        return len(self._minutes)
 
 
 @dataclass(frozen=True)
@@ -18,6 +49,26 @@ class Readings:
     times: Floats  # seconds, strictly rising
     clock: Floats  # the same moments on the wearer's own clock, in seconds from CLOCK_ZERO
     glucose: Floats
+    schedule: Schedule = field(default_factory=Schedule)  # the wearer's limits and nights
+
+    @property
+    def night_s(self) -> float:
+        return (seconds_of_day(self.schedule.night_until) - seconds_of_day(self.schedule.night_from)) % DAY
+
+    @cached_property
+    def at_night(self) -> Flags:
+        return np.asarray((self.clock - seconds_of_day(self.schedule.night_from)) % DAY < self.night_s)
+
+    def limits_by(self, choose: Callable[[Limits], float]) -> Floats:
+        return np.where(self.at_night, choose(self.schedule.night.limits), choose(self.schedule.day.limits))
+
+    @property
+    def low_limits(self) -> Floats:
+        return self.limits_by(lambda limits: limits.low)
+
+    @cached_property
+    def is_low(self) -> Flags:
+        return self.glucose < self.low_limits
 
     @cached_property
     def owed(self) -> Flags:
@@ -55,8 +106,8 @@ class Trace:
     """The arrays of each horizon in minutes have an entry for each reading: NaN where nothing was said."""
 
     readings: Readings
-    mean: dict[int, Floats]
-    band: dict[int, tuple[Floats, Floats]]
+    mean: Mapping[int, Floats]
+    band: Mapping[int, tuple[Floats, Floats]]
     low_soon: Flags
     p_low: Floats | None = None
 

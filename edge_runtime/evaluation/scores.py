@@ -5,14 +5,15 @@ from collections.abc import Iterable
 import numpy as np
 
 from edge_runtime.arrays import Floats
-from edge_runtime.evaluation import error_grids as grids
-from edge_runtime.evaluation import metrics
+from edge_runtime.evaluation import error_grids, metrics
 from edge_runtime.evaluation.delay import delay_min, slope_delays
 from edge_runtime.evaluation.lows import brier, warning_figures
 from edge_runtime.evaluation.metrics import mean_of
 from edge_runtime.evaluation.pooling import Figures, Ratio
 from edge_runtime.evaluation.predictions import Pairs, Readings, Trace
 from edge_runtime.evaluation.surveillance_grid import SurveillanceGrid
+from edge_runtime.evaluation.targets import TARGET_TOP_MGDL
+from edge_runtime.glucose import LOW_MGDL
 
 SUMMARY_MINUTES = (15, 30, 60, 120)
 RANGES = ("low", "in_range", "high")  # of the reading that came: under 70, 70 to 180, over 180
@@ -43,7 +44,7 @@ def summary(trace: Trace) -> Figures:
             f"rmse_{minutes}": metrics.rmse(pairs.truth, pairs.mean),
             f"last_value_rmse_{minutes}": metrics.rmse(pairs.truth, pairs.last),
             f"ratio_{minutes}": rmse_ratio(pairs, pairs.last),
-            f"clarke_a_{minutes}": mean_of(grids.clarke(pairs.truth, pairs.mean) == grids.A),
+            f"clarke_a_{minutes}": mean_of(error_grids.clarke(pairs.truth, pairs.mean) == error_grids.A),
             f"coverage_{minutes}": metrics.coverage(pairs.truth, pairs.low, pairs.high),
             f"interval_score_{minutes}": metrics.interval_score(pairs.truth, pairs.low, pairs.high),
         }
@@ -98,15 +99,17 @@ def by_minutes(trace: Trace) -> Figures:
 def horizon_figures(trace: Trace, minutes: int, surveillance: SurveillanceGrid | None = None) -> Figures:
     pairs, has_band = trace.pairs(minutes), minutes in trace.band
     figures = _errors(pairs, has_band)
-    for name, grid in grids.GRIDS.items():
-        figures[name] = grids.zone_shares(grid(pairs.truth, pairs.mean)) or dict.fromkeys(grids.ZONES)
-    figures["pairs_beyond_dts"] = int(np.sum(np.maximum(pairs.truth, pairs.mean) > grids.DTS_DOMAIN_MGDL))
+    for name, grid in error_grids.GRIDS.items():
+        figures[name] = error_grids.zone_shares(grid(pairs.truth, pairs.mean)) or dict.fromkeys(error_grids.ZONES)
+    figures["pairs_beyond_dts"] = int(np.sum(np.maximum(pairs.truth, pairs.mean) > error_grids.DTS_DOMAIN_MGDL))
     figures["surveillance"] = surveillance and {
         "error": surveillance.error(pairs.truth, pairs.mean),
         "bands": surveillance.band_shares(pairs.truth, pairs.mean),
         "pairs_left_out": int(np.isnan(surveillance.risks(pairs.truth, pairs.mean)).sum()),
     }
-    in_ranges = (pairs.truth < 70, (pairs.truth >= 70) & (pairs.truth <= 180), pairs.truth > 180)
+    is_low = pairs.truth < LOW_MGDL
+    is_high = pairs.truth > TARGET_TOP_MGDL
+    in_ranges = (is_low, ~is_low & ~is_high, is_high)
     figures["ranges"] = {
         name: _errors(pairs.among(inside), has_band) for name, inside in zip(RANGES, in_ranges, strict=True)
     }

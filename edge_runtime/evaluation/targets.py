@@ -5,7 +5,9 @@ import numpy as np
 from edge_runtime.arrays import Flags, Floats
 from edge_runtime.glucose import LOW_MGDL, LOW_WITHIN_MIN, TOLERANCE_S, any_within, nearest_value
 
-MINUTE, DAY = 60.0, 86400.0
+MINUTE = 60.0
+DAY = 86400.0
+TARGET_TOP_MGDL = 180.0  # of the consensus target range
 GAP_SPACINGS = 2.5  # a longer wait for a reading is a gap
 
 

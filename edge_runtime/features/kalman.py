@@ -94,12 +94,3 @@ def transition(gap_s: float) -> KalmanTransition:
         shared_noise=noise * float(reaches @ fades),
         rate_noise=noise * float(fades @ fades),
     )
-
-
-def kalman_forecast(times_s: np.ndarray, glucose_mgdl: np.ndarray, minutes: Sequence[int]) -> np.ndarray:
-    """The filter's state carried forward: a row for each reading, a column for each horizon."""
-    states = list(forward_states(times_s.tolist(), glucose_mgdl.tolist()))
-    levels = np.array([state.level for state in states])
-    rates = np.array([state.rate for state in states])
-    forecast: np.ndarray = levels[:, None] + np.outer(rates, [transition(60.0 * ahead).reach_min for ahead in minutes])
-    return forecast

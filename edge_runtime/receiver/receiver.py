@@ -25,7 +25,7 @@ from edge_runtime.settings import Settings
 from edge_runtime.status import ReceiverStatus
 from edge_runtime.store.store import Store
 from edge_runtime.store.tables import LearningReset
-from firmware_bridge.events import Event, Notice, Reading, Retraction, SensorChange, Tick, Treatment
+from firmware_bridge.events import Event, Notice, Reading, Retraction, SensorChange, Tick
 from firmware_bridge.live import two_traces
 from firmware_bridge.live.news import News, Stream
 from firmware_bridge.text import one_line
@@ -63,7 +63,6 @@ class Receiver:
         self._told_of_silence = False
         self._test_until = math.inf
         self._doubt_at = -math.inf  # when a low whose time is in doubt last came
-        self._treated_with = ""  # the id of the carbs that have quieted a low
         self._shown: ReceiverStatus | None = None
         self._alarms = AlarmTracker(settings.schedule, self._on_alarm, simulated=not self._live)
         self._restore_alarms()
@@ -194,7 +193,7 @@ class Receiver:
         has_reading = line is not None and line.glucose is not None
         if line and has_reading and isinstance(event, Reading) and not backfill:
             self._alarm_on(line, event)
-        self._follow_treatment(event)
+        self._alarms.on_treatment(event, self._present())
         if self.store and self._recovery:
             self.store.add(event, backfill)
             if isinstance(event, SensorChange):
@@ -205,9 +204,9 @@ class Receiver:
 
     def _alarm_on(self, line: Line, reading: Reading) -> None:
         recent = self._stream.recent.readings(since=reading.instant - two_traces.LOOK_BACK_S)
-        rivals = two_traces.rivals_of_newest([each for each in recent if each.instant <= reading.instant])
+        recent = [each for each in recent if each.instant < reading.instant] + [reading]
         spacing_s = self._forecasts.forecaster.spacing_s
-        self._alarms.on_line(line, reading, self._present(), spacing_s, self._stream.age_s() or 0, rivals)
+        self._alarms.on_line(line, recent, self._present(), spacing_s, self._stream.age_s() or 0)
         self._save_alarms(changed=False)
 
     def _take_doubtful(self, readings: list[Reading]) -> Line | None:
@@ -217,15 +216,6 @@ class Receiver:
             return None
         self._doubt_at = self._stream.steady()
         return self._line_of_doubt(self._alarms.doubtful_low)
-
-    def _follow_treatment(self, event: Event) -> None:
-        """Carbs quiet a low, wherever they were logged."""
-        if isinstance(event, Treatment) and event.kind == "carbs" and event.amount > 0:
-            ago_s = max(0.0, Event(self._stream.now(), clock_shift_s=event.clock_shift_s).instant - event.instant)
-            if self._alarms.on_treated(self._present(), ago_s):
-                self._treated_with = event.id
-        elif isinstance(event, Retraction) and event.id == self._treated_with:
-            self._alarms.on_untreated(self._present())
 
     def _on_alarm(self, event: AlarmEvent) -> None:
         self._outputs.on_alarm(event)

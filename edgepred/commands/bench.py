@@ -2,6 +2,9 @@
 
 import json
 import os
+import time
+from collections.abc import Iterator
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -9,14 +12,17 @@ import click
 
 from edge_runtime.model.card import Sensitivity
 from edgepred.file_options import file_options, warn
-from edgepred.options import learning_option, sensitivity_option, units_option
+from edgepred.options import learning_option, sensitivity_option, settings_option, units_option
 from firmware_bridge.errors import InputError
+from firmware_bridge.events import Event
 from firmware_bridge.files.containers import name_of
 from firmware_bridge.files.read import find_people, has_readings, read_anything, without_readings
 from firmware_bridge.recording import ReadOptions, Recording
 from firmware_bridge.units import Unit
 
 A_PATH = click.Path(dir_okay=False, path_type=Path)
+FIRST_PROGRESS_S = 3
+PROGRESS_EVERY_S = 10
 
 
 @click.command()
@@ -35,6 +41,7 @@ A_PATH = click.Path(dir_okay=False, path_type=Path)
 @click.option("--max", "maxima", multiple=True, metavar="NAME=NUMBER", help="Exit 1 if that figure is higher.")
 @click.option("--min", "minima", multiple=True, metavar="NAME=NUMBER", help="Exit 1 if that figure is lower.")
 @click.option("--surveillance-grid", "grid_path", type=A_PATH, help="Your CSV of that grid; adds surveillance error.")
+@settings_option
 @sensitivity_option
 @learning_option
 @units_option
@@ -47,6 +54,7 @@ def bench(
     maxima: tuple[str, ...],
     minima: tuple[str, ...],
     grid_path: Path | None,
+    settings_file: Path | None,
     sensitivity: Sensitivity | None,
     learning: bool | None,
     units: Unit | None,
@@ -60,12 +68,15 @@ def bench(
     Examples:
       edgepred bench
       edgepred bench my-export.csv
+      edgepred bench --settings settings.toml my-export.csv
       edgepred bench --model old.tflite --model new.tflite --report page.html people/
       edgepred bench --max reading_us.p99=5000 --max ratio_30=0.85 people/
     """
     from edge_runtime.evaluation.surveillance_grid import read_grid
+    from edge_runtime.model.cautions import cautions
     from edge_runtime.model.load import load_model
     from edge_runtime.model.quiet import quiet_stderr
+    from edge_runtime.settings import find_settings
     from edgepred.report.limits import parse_limit, verdict
     from edgepred.report.results import Bench
     from edgepred.report.sections import models_of, sections
@@ -74,6 +85,9 @@ def bench(
     # All that can be refused is, before the minutes of replay.
     limits = [parse_limit("max", text, has_files=bool(files)) for text in maxima]
     limits += [parse_limit("min", text, has_files=bool(files)) for text in minima]
+    settings = find_settings(settings_file, None).with_flags(sensitivity, units=units, learning=learning)
+    options = replace(options, timezone=options.timezone or settings.timezone)
+    units = settings.units
     page = None
     if page_path:
         from edgepred.report.page import Page
@@ -82,14 +96,10 @@ def bench(
     with quiet_stderr():
         models = [load_model(path) for path in model_paths] or [load_model()]
     for model in models:
-        if not model.card.gate_passed:
-            click.echo(f"Warning: {model.path} did not pass the int8 gate.", err=True)
-    measured = Bench(
-        models,
-        learning=learning is not False,
-        sensitivity=sensitivity or "normal",
-        grid=read_grid(grid_path) if grid_path else None,
-    )
+        for caution in cautions(model.card):
+            click.echo(f"Warning: {model.path}: {caution}", err=True)
+    grid = read_grid(grid_path) if grid_path else None
+    measured = Bench(models, learning=settings.learning, schedule=settings.schedule, grid=grid)
     people = find_people(files) if files else []
 
     for place, (paths, name) in enumerate(zip(people, _names(people), strict=True), 1):
@@ -97,7 +107,7 @@ def bench(
             click.echo(f"Replaying {name} ({place} of {len(people)})", err=True)
         recording = _read_person(paths, options, is_alone=len(people) == 1)
         units = units or recording.unit
-        trace = measured.add_person(name, recording.events)
+        trace = measured.add_person(name, recording.events, _with_progress)
         if page:
             page.add_person(name, trace)
     try:
@@ -105,17 +115,27 @@ def bench(
     except OSError as failure:
         click.echo(f"Warning: start-up and memory were not measured: {failure}", err=True)
 
-    results, unit = measured.results(), units or "mgdl"
+    results = measured.results()
+    unit = units or "mgdl"
     checks = [(name, limit.check(model)) for name, model in models_of(results).items() for limit in limits]
     results["limits"] = [check for _, check in checks]
     if page:
-        page.write(results, [entry.latency for entry in measured.entries], unit)
+        page.write(results, [each.latency for each in measured.candidates], unit)
         click.echo(f"Wrote {page_path}", err=True)
     click.echo(json.dumps(results, indent=1, allow_nan=False) if as_json else as_text(sections(results, unit)))
     for name, check in checks:
         click.echo(f"{verdict(check)} ({name}).", err=True)
     if not all(check["passed"] for _, check in checks):
         raise SystemExit(1)
+
+
+def _with_progress(events: list[Event]) -> Iterator[Event]:
+    told_at = time.monotonic() - PROGRESS_EVERY_S + FIRST_PROGRESS_S
+    for count, event in enumerate(events):
+        if time.monotonic() - told_at >= PROGRESS_EVERY_S:
+            told_at = time.monotonic()
+            click.echo(f"Replayed {count / len(events):.0%}, up to {event.time:%Y-%m-%d}", err=True)
+        yield event
 
 
 def _read_person(paths: list[Path], options: ReadOptions, *, is_alone: bool) -> Recording:

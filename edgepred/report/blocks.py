@@ -21,7 +21,6 @@ class Section:
     title: str
     parts: Sequence[str | Table]
     plots: Sequence[str] = ()  # the page's, by name
-    is_answer: bool = False  # what a wearer came for
 
 
 def number(value: float | None, digits: int = 0, suffix: str = "") -> str:

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from typing import Any
@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
 from edge_runtime.arrays import Floats
-from edge_runtime.evaluation import error_grids as grids
+from edge_runtime.evaluation import error_grids
 from edge_runtime.evaluation.latency import Latency
 from edge_runtime.evaluation.pooling import Figures
 from edgepred.report.days import Day, chosen_days
@@ -51,7 +51,14 @@ class Plots:
 
     def svg(self, name: str) -> bytes | None:
         """None where there is nothing to draw."""
-        draw: Callable[[Figure], None] = getattr(self, f"_{name}")
+        draw = {
+            "days": self._days,
+            "warnings": self._warnings,
+            "calibration": self._calibration,
+            "horizons": self._horizons,
+            "grids": self._grids,
+            "latency": self._latency,
+        }[name]
         with rc_context(STYLE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
             figure, file = Figure((WIDTH_IN, 3.3), layout="constrained"), io.BytesIO()
@@ -150,7 +157,7 @@ class Plots:
         top = min(max(420.0, float(self.pairs.max()) + 10), 620.0)
         mgdl = np.arange(0.5, top)
         for axes, (key, label) in zip(figure.subplots(1, 3, sharey=True), GRID_LABELS.items(), strict=True):
-            zones, edge = grids.GRIDS[key](*np.meshgrid(mgdl, mgdl)), top * self._scale
+            zones, edge = error_grids.GRIDS[key](*np.meshgrid(mgdl, mgdl)), top * self._scale
             colours = ListedColormap(list(ZONE_COLOURS))
             axes.imshow(zones, colours, origin="lower", extent=(0, edge, 0, edge), vmin=0, vmax=4, interpolation="none")
             opacity = float(np.clip(600 / len(truth), 0.12, 0.7))
@@ -158,7 +165,7 @@ class Plots:
             axes.set(title=label, xlabel=f"reading, {UNIT_LABELS[self.unit]}", xlim=(0, edge), ylim=(0, edge))
         first = figure.axes[0]
         first.set_ylabel(f"forecast made {self.minutes} min before")
-        for zone, colour in zip(grids.ZONES, ZONE_COLOURS, strict=True):
+        for zone, colour in zip(error_grids.ZONES, ZONE_COLOURS, strict=True):
             first.fill([], [], facecolor=colour, edgecolor=GREY, linewidth=0.5, label=f"zone {zone}")
         _legend(figure, first)
 

@@ -4,18 +4,22 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from edge_runtime.display.wording import DISCLAIMER
-from edge_runtime.evaluation.baselines import BASELINES, WARN_UNDER_MGDL
+from edge_runtime.evaluation.baselines import BASELINES, PLAIN_ALARM_MARGIN_MGDL
 from edge_runtime.evaluation.error_grids import ZONES
-from edge_runtime.evaluation.lows import NIGHT_FROM_H, NIGHT_UNTIL_H
 from edge_runtime.evaluation.platform_info import machine_words
 from edge_runtime.evaluation.pooling import MIN_PEOPLE, Figures
+from edge_runtime.evaluation.replay import AS_SET, PLAIN, SENSITIVITIES
+from edge_runtime.evaluation.targets import TARGET_TOP_MGDL
+from edge_runtime.glucose import LOW_MGDL, URGENT_LOW_MGDL
+from edgepred.report import verdict
 from edgepred.report.blocks import NO_VALUE, Section, Table, counted, error, number, share
 from edgepred.report.results import HEADLINE_MIN, nearest
 from firmware_bridge.text import printable
 from firmware_bridge.units import UNIT_LABELS, Unit, show_glucose
 
 LATEST_LOWS = 8
-FEW_LOWS, FEW_DAYS = 10, 7
+FEW_DAYS = 7
+BACK_TO_THE_TOP = 'The answer in plain words is at the top, under "In short".'
 GRID_LABELS = {"clarke": "Clarke", "parkes": "Parkes, type 1", "dts": "DTS"}
 
 
@@ -38,7 +42,7 @@ def forecasters_of(results: Figures) -> dict[str, Figures]:
 
 def sections(results: Figures, unit: Unit) -> list[Section]:
     if results["people"]:
-        return [*_Recordings(results, unit).sections(), _speed(results), Section("", [DISCLAIMER])]
+        return [*_Recordings(results, unit).sections(), _speed(results), Section("", [BACK_TO_THE_TOP, DISCLAIMER])]
     hint = "To see how it would have done for you: edgepred bench my-export.csv"
     return [_speed(results), Section("", [hint])]
 
@@ -71,12 +75,17 @@ class _Recordings:
         self.of_model = f": {next(iter(self.models))}" if results["other_models"] else ""
 
     def sections(self) -> Iterator[Section]:
-        yield self._what_was_replayed()
         if not self.horizon["pairs"]:
+            yield self._what_was_replayed()
             need = f"an hour of unbroken readings, and one more reading {self.minutes} minutes later"
             yield Section("Too little to score", [f"A forecast can be checked only where there is {need}."])
             return
-        yield Section("In short" + self.of_model, list(self._in_short()), ["days"], is_answer=True)
+        yield Section("In short" + self.of_model, list(self._in_short()))
+        if self.of_model:
+            yield Section("Which model is better", list(verdict.which_is_better(self.models, self.minutes)))
+        yield self._what_was_replayed()
+        yield Section("The forecasts" + self.of_model, list(self._forecasts()), ["days"])
+        yield self._soundings()
         yield self._warnings()
         if len(self.people) == 1 and self.people[0]["lows"]:
             yield self._latest_lows()
@@ -100,6 +109,51 @@ class _Recordings:
         return Section(title, [span, how])
 
     def _in_short(self) -> Iterator[str]:
+        yield verdict.against_a_plain_alarm(self.results, self.unit)
+        yield from verdict.how_often_it_sounds(self.results)
+        yield 'Suggested sensitivity: "{}", because {}.'.format(*verdict.suggested_sensitivity(self.results["alarms"]))
+        for name, model in self.models.items():
+            if seen := [person["name"] for person in model["people"] if person["in_training_data"]]:
+                whose = "This recording" if len(self.people) == 1 else ", ".join(seen)
+                yield f'{whose} was in the training data of "{name}", so these figures flatter it.'
+        if sum(person["days"] for person in self.people) < FEW_DAYS:
+            yield "This is under a week of readings, so take every figure as rough."
+        elif 0 < self.results["lows"]["lows"] < verdict.FEW_LOWS:
+            yield "With so few lows, the share that it warns of could be quite different next month."
+
+    def _soundings(self) -> Section:
+        names = {key: key.replace("_", " ") for key in (AS_SET, *SENSITIVITIES)} | {PLAIN: self._plain_alarm()}
+        headings = [
+            "",
+            "sounded ahead\nby day",
+            "sounded ahead\nby night",
+            "warnings\na day",
+            "needless\na day",
+            "calm nights\nwoken",
+        ]
+        rows = []
+        for key, name in names.items():
+            found = self.results["alarms"][key]
+            ahead = [f"{found[period]['sounded_ahead']:,} of {found[period]['lows']:,}" for period in ("day", "night")]
+            per_day = [number(found["per_day"][what], 2) for what in ("low_soon", "needless_warnings")]
+            rows.append(
+                [
+                    name.replace(" alarm", ""),
+                    *ahead,
+                    *per_day,
+                    f"{found['calm_nights_woken']:,} of {found['calm_nights']:,}",
+                ]
+            )
+        note = (
+            "These come from the receiver's own alarms, and count each start and repeat. A warning is needless if no "
+            "low reading follows in 45 minutes. A night is calm if glucose stayed within the limits."
+        )
+        return Section("What would have sounded" + self.of_model, [Table(headings, rows), note])
+
+    def _plain_alarm(self) -> str:
+        return f"plain alarm at {self._glucose(self.results['low_limit'] + PLAIN_ALARM_MARGIN_MGDL)}"
+
+    def _forecasts(self) -> Iterator[str]:
         last_value = self.results["baselines"]["last_value"]["horizons"][self.minutes]
         yield (
             f"{self.minutes} minutes ahead, the forecast missed by {self._error(self.horizon['mae'])} "
@@ -121,14 +175,11 @@ class _Recordings:
             unwarned = found["lows"] - found["warned"]
             missed = f" {unwarned:,} came with no warning." if unwarned else ""
             yield f"It warned of {found['warned']:,} of {counted(found['lows'], 'low')}{notice}.{missed}"
-        if unowed := sum(person["episodes"]["low"] for person in self.people) - found["lows"]:
+        unowed = sum(person["lows_not_counted"] for person in self.people)
+        if unowed:
             yield f"Not counted: {counted(unowed, 'low')} that began in the first hour, or the hour after a gap."
         rate = f": {number(found['false_per_day'], 1)} a day" if found["false_warnings"] else ""
         yield f"It gave {counted(found['false_warnings'], 'false warning')}{rate}."
-        if sum(person["days"] for person in self.people) < FEW_DAYS:
-            yield "This is under a week of readings, so take every figure as rough."
-        elif 0 < found["lows"] < FEW_LOWS:
-            yield "With so few lows, the share that it warns of could be quite different next month."
 
     def _warnings(self) -> Section:
         chosen, baselines = self.results["sensitivity"], self.results["baselines"]
@@ -137,7 +188,7 @@ class _Recordings:
             for name, model in self.models.items()
             for level, found in model["warnings"].items()
         }
-        rows[f"plain alarm at {self._glucose(WARN_UNDER_MGDL)}"] = baselines["last_value"]["warnings"]
+        rows[self._plain_alarm()] = baselines["last_value"]["warnings"]
         rows[BASELINES["ar2"].label] = baselines["ar2"]["warnings"]
         table = Table(
             [
@@ -162,13 +213,16 @@ class _Recordings:
                 for name, found in rows.items()
             ],
         )
-        low = f"{self._glucose(70)} {self.unit_label}"
+        night = self.results["night"]
+        low = f"{self._glucose(self.results['low_limit'])} {self.unit_label}"
+        if night["low_limit"] != self.results["low_limit"]:
+            low += f", or {self._glucose(night['low_limit'])} at night"
         note = (
             f"* is the one used in the other figures. A low is 15 minutes under {low}. A warning is false if "
             "no reading under that follows in 45 minutes, which includes a low that was headed off by eating. "
-            f"Night is {NIGHT_FROM_H}:00 to {NIGHT_UNTIL_H:02}:00."
+            f"Night is {night['from']} to {night['until']}."
         )
-        return Section("What each sensitivity would have caught and cost", [table, note], ["warnings"])
+        return Section("What each sensitivity would have shown, aloud or not", [table, note], ["warnings"])
 
     def _latest_lows(self) -> Section:
         lows, episodes = self.people[0]["lows"][-LATEST_LOWS:], self.people[0]["episodes"]
@@ -181,8 +235,9 @@ class _Recordings:
             for low in lows
         ]
         note = (
-            f"In the whole file, {counted(episodes['low_level_2'], 'low')} stayed under {self._glucose(54)} for 15 "
-            f"minutes, and {episodes['low_extended'] or 'none'} lasted over two hours."
+            f"In the whole file, {counted(episodes['low_level_2'], 'low')} stayed under "
+            f"{self._glucose(URGENT_LOW_MGDL)} for 15 minutes, "
+            f"and {episodes['low_extended'] or 'none'} lasted over two hours."
         )
         return Section("The latest lows" + self.of_model, [Table(["began", "lowest", "warning"], rows), note])
 
@@ -201,11 +256,11 @@ class _Recordings:
                 for minutes, found in self.results["horizons"].items()
             ],
         )
-        note = f"Close is within 20% of the reading, or under {self._glucose(70)} when the reading was too."
+        note = f"Close is within 20% of the reading, or under {self._glucose(LOW_MGDL)} when the reading was too."
         return Section(f"How far off, in {self.unit_label}{self.of_model}", [table, note], ["calibration"])
 
     def _ranges(self) -> Section:
-        low, high = self._glucose(70), self._glucose(180)
+        low, high = self._glucose(LOW_MGDL), self._glucose(TARGET_TOP_MGDL)
         names = {"low": f"under {low}", "in_range": f"{low} to {high}", "high": f"over {high}"}
         table = Table(
             [

@@ -10,9 +10,7 @@ INDENT = "  "
 
 
 def as_text(sections: Iterable[Section]) -> str:
-    """A terminal shows only the end, so the answer goes there, above the closing words."""
-    in_order = sorted(sections, key=lambda section: (not section.title, section.is_answer))
-    return "\n\n".join("\n".join(_lines(section)) for section in in_order)
+    return "\n\n".join("\n".join(_lines(section)) for section in sections)
 
 
 def _lines(section: Section) -> Iterator[str]:

@@ -4,6 +4,7 @@ import re
 import shlex
 import subprocess
 import sys
+from collections import Counter
 from datetime import datetime, timedelta
 
 import pytest
@@ -12,6 +13,8 @@ from edge_runtime.model.load import SHIPPED_MODEL
 from edgepred.cli import TRAIN_PACKAGES
 from edgepred.report.footprint import EDGEPRED as MAIN
 from edgepred.report.footprint import footprint
+from edgepred.report.verdict import suggested_sensitivity
+from tests.receiver.rig import exported, replay
 from tests.support import EDGEPRED, edgepred, shared
 
 
@@ -22,8 +25,8 @@ def bench_json(*words, code=0):
     return json.loads(done.stdout, parse_constant=lambda name: pytest.fail(f"{name} is not JSON"))
 
 
-def by_the_scorer(*words):
-    command = [sys.executable, shared("tools/score.py"), "--command", shlex.join(EDGEPRED), *words]
+def by_the_scorer(*words, tool="score.py"):
+    command = [sys.executable, shared(f"tools/{tool}"), "--command", shlex.join(EDGEPRED), *words]
     return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
 
 
@@ -73,9 +76,50 @@ def test_accuracy_is_the_independent_scorers_on_real_people(tmp_path):
         rows = gzip.decompress(shared(f"data/validation/{name}.csv.gz").read_bytes()).splitlines(keepends=True)
         files.append(tmp_path / f"{name}.csv")
         files[-1].write_bytes(b"".join(rows[:4000]))
-    accuracy = bench_json(*files)["accuracy"]
-    assert accuracy["low_events"] > 5
-    assert accuracy == by_the_scorer(*files)
+    results = bench_json(*files)
+    assert results["accuracy"]["low_events"] > 5
+    assert results["accuracy"] == by_the_scorer(*files)
+    assert results["lows"] == by_the_scorer(*files, tool="score_lows.py")
+    (settings := tmp_path / "settings.toml").write_text("[day]\nlow = 80")
+    at_80 = bench_json("--settings", settings, files[0])["lows"]
+    assert at_80 == by_the_scorer("--low", "80", files[0], tool="score_lows.py")
+
+
+def test_it_counts_the_soundings_of_the_receiver_with_the_wearers_settings(people, tmp_path):
+    (settings := tmp_path / "settings.toml").write_text("[day]\nlow = 80\nhigh = 150\n[night]\nlow = 100")
+    replay(people[0], "--settings", settings, "--state", tmp_path / "state")
+    sounded = Counter(row["alarm"] for row in exported(tmp_path / "state", "--alarms") if row["level"] != "0")
+    results = bench_json("--settings", settings, people[0])
+    per_day, days = results["alarms"]["as_set"]["per_day"], results["people"][0]["readings"] / 288
+    assert {"low_soon", "low", "high", "no_data"} <= sounded.keys()
+    assert {name: round(per_day[name] * days) for name in sounded} == sounded
+
+
+def test_several_models_are_ranked_at_each_thing(people, plain_model):
+    done = edgepred("bench", "--model", SHIPPED_MODEL, "--model", plain_model, people[0])
+    text = " ".join(done.stdout.split())
+    assert 'Only "default" can be judged at forecasting 30 minutes' in text
+    assert re.search(r"(is better|are level) at warning of lows: \d+%", text)
+    assert "no chance of a low" in done.stderr
+
+
+def test_a_recording_from_the_training_data_is_said_to_be_so(compared, tmp_path):
+    assert [person["in_training_data"] for person in compared["people"]] == [False] * 3
+    rows = gzip.decompress(min(shared("data/train").iterdir()).read_bytes()).splitlines(keepends=True)
+    (path := tmp_path / "seen.csv").write_bytes(b"".join(rows[:4000]))
+    assert 'This recording was in the training data of "default"' in " ".join(edgepred("bench", path).stdout.split())
+
+
+@pytest.mark.parametrize(
+    ("early", "needless", "suggested"),
+    [((10, 14, 15), (20, 50, 90), "normal"), ((10, 10, 15), (20, 50, 60), "low"), ((10, 14, 18), (20, 50, 80), "high")],
+)
+def test_a_higher_sensitivity_is_suggested_while_its_lows_are_worth_its_warnings(early, needless, suggested):
+    alarms = {
+        level: {"lows": 20, "sounded_early": lows, "needless_warnings": cost}
+        for level, lows, cost in zip(("low", "normal", "high"), early, needless, strict=True)
+    }
+    assert suggested_sensitivity(alarms)[0] == suggested
 
 
 def test_a_model_that_lacks_much_is_scored_as_the_scorer_does(compared, people, plain_model):
@@ -132,7 +176,12 @@ def test_a_wearer_is_answered_in_words_and_in_their_unit(compared, people):
     assert "under a week of readings" in text and "Not a medical device" in text
     assert "mg/dL" not in text and not re.search(r"\b(None|nan)\b", text)
     assert max(map(len, done.stdout.splitlines())) <= 80
-    assert "In short" in done.stdout.splitlines()[-24:]
+    assert done.stdout.startswith("In short\n")
+    opening = " ".join(done.stdout.split("\n\n")[0].split())
+    assert "a plain alarm at 4.4 mmol/L" in opening
+    per_day = person["alarms"]["as_set"]["per_day"]
+    assert f"sounded {per_day['all'] - per_day['no_data']:.1f} times a day" in opening
+    assert 'Suggested sensitivity: "normal", because there are too few lows' in opening
 
 
 def test_a_wearer_is_told_of_utc_and_how_to_join_files(tmp_path):

@@ -43,7 +43,7 @@ def test_a_page_of_a_model_with_no_band_and_a_day_with_no_low(plain_model, tmp_p
     recording.write_text("time,glucose_mgdl\n" + "".join(rows))
     path.write_text("<!DOCTYPE html>an older page")
     done = edgepred("bench", "--report", path, "--model", plain_model, recording)
-    assert done.returncode == 0 and len(done.stderr.splitlines()) == 2, done.stderr
+    assert done.returncode == 0 and len(done.stderr.splitlines()) == 3, done.stderr
     assert "45 minutes ahead" in path.read_text() and "There was no low to warn of" in path.read_text()
 
 

@@ -123,3 +123,9 @@ def test_a_replay_gives_the_alarm_events_of_a_live_receiver_at_their_times(rig, 
     assert replayed == [(event.time, event.alarm, event.action, event.level) for event in rig.alarms]
     assert {(at(80), "no_data", "started", 1), (at(85), "no_data", "repeated", 2)} <= set(replayed)
     assert sum(row[1:3] == ("urgent_low", "repeated") for row in replayed) > 5
+
+
+def test_a_doubtful_warning_of_a_deep_low_wakes_all_the_same():
+    night = Night(DEFAULT_NIGHT)
+    night.read(110, also=("low_soon",), risk=Risk(70, 0.31, urgent_low=0.1))
+    assert night.sounding == ["low_soon"]

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
+from edge_runtime.evaluation.baselines import kalman
+from edge_runtime.evaluation.predictions import Readings
 from edge_runtime.features.channels import CHANNELS
 from edge_runtime.features.inputs import Inputs, Scaling
-from edge_runtime.features.kalman import forward_states, kalman_forecast
+from edge_runtime.features.kalman import forward_states
 from edge_runtime.features.training_inputs import training_inputs
 from firmware_bridge.events import Calibration, Reading, Treatment, in_order
 from model_build.noncausal_filters import FILTERS, rewrite
@@ -113,7 +115,8 @@ def test_kalman_filter_and_smoother_match_the_published_equations():
 
 
 def test_the_kalman_forecast_carries_a_rise_on_and_lets_it_fade():
-    soon, later = kalman_forecast(np.arange(20) * 300.0, 100 + 5.0 * np.arange(20), [30, 60])[-1]
+    times = np.arange(20) * 300.0
+    soon, later = (mean[-1] for mean in kalman(Readings(times, times, 100 + times / 60), [30, 60]).mean.values())
     assert 195 < soon < later < soon + (soon - 195)
 
 
