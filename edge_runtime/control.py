@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+MAX_MINUTES_AGO = 720  # for a LogEntry
+
 
 @dataclass(frozen=True, kw_only=True)
 class Snooze:

@@ -1,16 +1,19 @@
 """The receiver as the page, the terminal and the alarm outputs see it. All of it is safe to use from any thread."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
-from edge_runtime.alarms.events import ActiveAlarm
+from edge_runtime.alarms.events import ActiveAlarm, AlarmEvent
+from edge_runtime.alarms.rules import Schedule
 from edge_runtime.forecast.alerts import Limits
 from edge_runtime.forecast.line import Line
 from firmware_bridge.events import Reading, Treatment
 from firmware_bridge.live.supervisor import Link
 from firmware_bridge.source import Origin
 from firmware_bridge.units import Unit
+
+HUNG_S = 10.0  # a status this old is a hung receiver's
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +41,9 @@ class ReceiverStatus:
     audible: bool = False  # whether any working output can wake someone
     model: str | None = None  # its name
     uptime_s: float = 0.0
+    schedule: Schedule = field(default_factory=Schedule)
+    alarm_starts: tuple[AlarmEvent, ...] = ()  # the latest ones, oldest first
+    web: str | None = None  # the page's address, as it was given
 
     @property
     def sounding(self) -> ActiveAlarm | None:

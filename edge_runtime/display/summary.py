@@ -1,151 +1,145 @@
-"""The receiver's state in plain words, for the page and the terminal view alike. No I/O."""
+"""The present in plain words, for the page and the terminal view alike: the value, its title and the alarms. No I/O."""
 
 from dataclasses import dataclass
-from datetime import datetime
 from typing import Literal
 
-from edge_runtime.alarms.events import ActiveAlarm
-from edge_runtime.display.wording import ALERT_WORDS, band_of, headline_minutes, trend_of, value_of
-from edge_runtime.forecast.line import STATUS_WORDS, Line
-from edge_runtime.glucose import LOW_MGDL
+from edge_runtime.alarms.events import MEASURED_LOWS, WARNINGS, ActiveAlarm, AlarmName
+from edge_runtime.alarms.machine import HIGH_MARGIN_MGDL, LOW_MARGIN_MGDL, TREATABLE
+from edge_runtime.display.situation import Kind, Situation
+from edge_runtime.display.wording import ALERT_WORDS, duration, glucose_with_unit, trend_of
 from edge_runtime.status import ReceiverStatus
-from firmware_bridge.events import Event
 from firmware_bridge.units import UNIT_LABELS, Unit, show_glucose
 
-PAST_MIN, AHEAD_MIN = 180, 120
-NEVER_FRESH_S = 20 * 60  # the forecaster says "stale" sooner, by the sensor's spacing; this holds if it does not
+Tone = Literal["in_range", "warning", "low", "high", "stale"]
 
-Level = Literal["in_range", "low", "high", "stale"]
+LATE_S = 90  # past the sensor's usual interval, which allows for a phone's upload
+TITLES: dict[Kind, tuple[Tone, str]] = {
+    "urgent_low": ("low", ALERT_WORDS["urgent_low"]),
+    "low": ("low", ALERT_WORDS["low"]),
+    "low_soon": ("warning", ALERT_WORDS["low_soon"]),
+    "near_low": ("warning", "Watch for a low"),
+    "high": ("high", ALERT_WORDS["high"]),
+    "high_soon": ("high", ALERT_WORDS["high_soon"]),
+    "in_range": ("in_range", "Within your limits"),
+}
 
 
 @dataclass(frozen=True, slots=True)
-class Glance:
-    level: Level
+class Banner:
+    alarm: AlarmName
+    level: int  # 0 if it is not sounding
+    title: str
+    detail: str
+    treatable: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    tone: Tone
     title: str
     value: str
     arrow: str
     caption: str
     age: str
-    outlook: str
-    outlook_detail: str
-    warning: bool
-    ahead: list[tuple[str, str, str]]  # when, the mean and the band
-    link: str
+    cautions: list[str]  # why the value may soon be, or already is, out of date
+    banners: list[Banner]
 
 
-def glance(view: ReceiverStatus, unit: Unit) -> Glance:
-    line = fresh_line(view)
-    shown = line or (view.lines[-1] if view.lines else None)
-    trend = trend_of(line.trend if line else None)
-    level, title = _level(view, line)
-    outlook, detail = _outlook(view, line, unit)
-    return Glance(
-        level=level,
+def summarize(status: ReceiverStatus, situation: Situation, unit: Unit) -> Summary:
+    shown = situation.reading or (status.readings[-1] if status.readings else None)
+    trend = trend_of(situation.rate)
+    tone, title = _title(status, situation)
+    return Summary(
+        tone=tone,
         title=title,
-        value=value_of(shown, unit) if shown else "--",
+        value="--" if shown is None else (shown.limit or show_glucose(shown.glucose_mgdl, unit)).upper(),
         arrow=trend.arrow,
         caption=" · ".join(filter(None, (UNIT_LABELS[unit], trend.words))),
-        age=_age(view),
-        outlook=outlook,
-        outlook_detail=detail,
-        warning=level == "low" or bool(line and "low_soon" in line.alerts),
-        ahead=_ahead(line, unit) if line else [],
-        link=f"{view.source}: {view.link.state}" + (f" ({view.link.detail})" if view.link.detail else ""),
+        age=_age(status),
+        cautions=_cautions(status, situation),
+        banners=[_banner(status, situation, alarm, unit) for alarm in status.alarms],
     )
 
 
-def fresh_line(view: ReceiverStatus) -> Line | None:
-    """The newest line, if it may be shown as the present."""
-    if view.line is None or view.line.glucose is None or view.age_s is None or view.age_s > NEVER_FRESH_S:
-        return None
-    return view.line
+def link_words(status: ReceiverStatus) -> str:
+    return f"{status.source}: {status.link.state}"
 
 
-def minutes_from_now(view: ReceiverStatus, time: datetime) -> float:
-    return (Event(time).instant - Event(view.now).instant) / 60
+def is_recovering(status: ReceiverStatus, situation: Situation) -> bool:
+    """Whether a held alarm's glucose is moving away from its limit."""
+    if not situation.held or situation.rate is None or _is_held_by_another_trace(status, situation):
+        return False
+    return situation.rate < 0 if situation.kind == "high" else situation.rate > 0
 
 
-def alarm_words(view: ReceiverStatus, alarm: ActiveAlarm, unit: Unit) -> tuple[str, str]:
-    """A title, and what lies behind it."""
-    title = "Alarm test" if alarm.alarm == "test" else ALERT_WORDS[alarm.alarm]
-    if not alarm.level:
-        return title, f"Snoozed for another {duration(max(alarm.snoozed_s, 60))}"
-    limits = view.limits
-    return title, {
-        "urgent_low": f"Went under {_glucose(limits.urgent_low, unit)}",
-        "low": f"Went under {_glucose(limits.low, unit)}",
-        "low_soon": f"May go under {_glucose(limits.low, unit)}",
-        "high": f"Went over {_glucose(limits.high, unit)}",
-        "high_soon": f"May go over {_glucose(limits.high, unit)}",
-        "no_data": "A low would not be noticed",
-        "test": "This is only a test",
-    }[alarm.alarm]
-
-
-def duration(seconds: float) -> str:
-    hours, minutes = divmod(int(seconds // 60), 60)
-    if hours >= 48:
-        return f"{hours // 24} days"
-    return " ".join(f"{count} {name}" for count, name in ((hours, "h"), (minutes, "min")) if count)
-
-
-def _glucose(mgdl: float, unit: Unit) -> str:
-    return f"{show_glucose(mgdl, unit)} {UNIT_LABELS[unit]}"
-
-
-def _level(view: ReceiverStatus, line: Line | None) -> tuple[Level, str]:
-    if line is None or line.glucose is None:
-        if view.line and view.line.status == "sensor_error":
+def _title(status: ReceiverStatus, situation: Situation) -> tuple[Tone, str]:
+    if situation.kind == "no_reading":
+        if status.line and status.line.status == "sensor_error":
             return "stale", "Sensor fault"
-        return "stale", "No recent reading" if view.lines else "Waiting for a reading"
-    if line.glucose < view.limits.urgent_low:
-        return "low", "Urgent low"
-    if line.glucose < view.limits.low or line.limit == "low":
-        return "low", "Low"
-    if line.glucose > view.limits.high or line.limit == "high":
-        return "high", "High"
-    return "in_range", "Within your limits"
+        return "stale", "No recent reading" if status.readings else "Waiting for a reading"
+    tone, title = TITLES[situation.kind]
+    return tone, f"{title}, recovering" if is_recovering(status, situation) else title
 
 
-def _age(view: ReceiverStatus) -> str:
-    if view.age_s is None:
-        return "age unknown" if view.lines else ""
-    return "just now" if view.age_s < 60 else f"{duration(view.age_s)} ago"
+def _age(status: ReceiverStatus) -> str:
+    if status.doubtful_low:
+        return "time in doubt"
+    if status.age_s is None:
+        return "age unknown" if status.readings else ""
+    return "just now" if status.age_s < 60 else f"{duration(status.age_s)} ago"
 
 
-def _outlook(view: ReceiverStatus, line: Line | None, unit: Unit) -> tuple[str, str]:
-    if line is None:
-        return "No forecast", "There is no fresh reading. Check the sensor's own app, or use a meter."
-    if _level(view, line)[0] == "low":
-        return "You are low now", "Go by your own plan for a low, whatever the forecast shows."
-    if line.forecast is None:
-        return "No forecast", f"{STATUS_WORDS[line.status].capitalize()}."
-    warned = "low_soon" in line.alerts
-    if line.p_low is None:
-        return "A low may be coming" if warned else "Forecast", "This model gives no chance of a low."
-    if line.p_low >= 0.6:
-        outlook = "A low is likely"
-    elif warned:
-        outlook = "A low may be coming"
-    else:
-        outlook = "A low is possible" if line.p_low >= 0.1 else "A low is unlikely"
-    limit = show_glucose(LOW_MGDL, unit)
-    return outlook, f"Chance of going under {limit} in the next 30 minutes: {_odds(line.p_low)}."
+def _cautions(status: ReceiverStatus, situation: Situation) -> list[str]:
+    cautions = []
+    if situation.line and (status.age_s or 0) >= status.spacing_s + LATE_S:
+        cautions.append("The next reading is overdue.")
+    if status.link.state == "retrying":
+        cautions.append(f"The link to {status.source} is down, so no readings are coming. {status.link.detail}".strip())
+    return cautions
 
 
-def _odds(chance: float) -> str:
-    if chance < 0.01:
-        return "under 1 in 100"
-    if chance < 0.095:
-        return f"about {round(chance * 100)} in 100"
-    return f"about {max(1, round(chance * 10))} in 10" if chance < 0.95 else "over 9 in 10"
+def _banner(status: ReceiverStatus, situation: Situation, alarm: ActiveAlarm, unit: Unit) -> Banner:
+    name = alarm.alarm
+    if name == "test":
+        return Banner(name, alarm.level, "Alarm test", "This is only a test", treatable=False)
+    title = _title(status, situation)[1] if name == situation.kind else ALERT_WORDS[name]
+    detail = _cause(status, situation, alarm, unit)
+    if name in WARNINGS and situation.line and name not in situation.line.alerts:
+        title = f"{name.removesuffix('_soon').capitalize()} warning has eased"
+        detail = "It sounds again if the danger returns"
+    if alarm.treated:
+        detail = "Quiet for now. It sounds again unless glucose rises"
+    elif alarm.snoozed_s:
+        detail = f"Snoozed for another {duration(max(alarm.snoozed_s, 60))}"
+    return Banner(name, alarm.level, title, detail, treatable=name in TREATABLE and alarm.level > 0)
 
 
-def _ahead(line: Line, unit: Unit) -> list[tuple[str, str, str]]:
-    if not (forecast := line.forecast):
-        return []
-    indexes = {minutes: forecast.minutes.index(minutes) for minutes in headline_minutes(forecast.minutes)}
-    return [
-        (f"in {duration(minutes * 60)}", show_glucose(forecast.mean[index], unit), band_of(forecast, index, unit))
-        for minutes, index in indexes.items()
-    ]
+def _cause(status: ReceiverStatus, situation: Situation, alarm: ActiveAlarm, unit: Unit) -> str:
+    if alarm.alarm == "no_data":
+        return "A low would not be noticed"
+    limits = status.limits
+    is_high = alarm.alarm in ("high", "high_soon")
+    limit_mgdl = limits.high if is_high else limits.urgent_low if alarm.alarm == "urgent_low" else limits.low
+    limit = glucose_with_unit(limit_mgdl, unit)
+    beyond = f"over {limit}" if is_high else f"under {limit}"
+    if alarm.alarm in WARNINGS:
+        return f"May go {beyond}"
+    if alarm.time_in_doubt:
+        return f"A reading {beyond} has come, but its time is in doubt"
+    if situation.reading is None:
+        return f"Went {beyond}, and there is no newer reading"
+    if not (situation.held and alarm.alarm == situation.kind):
+        return f"Went {beyond}"
+    if _is_held_by_another_trace(status, situation):
+        return f"Another reading went {beyond}"
+    return f"Only just {'over' if alarm.alarm in MEASURED_LOWS else 'under'} {limit}"
+
+
+def _is_held_by_another_trace(status: ReceiverStatus, situation: Situation) -> bool:
+    """A reading this far from the limit ends its alarm, unless the alarms go by a worse one of the same time."""
+    assert situation.reading is not None
+    glucose = situation.reading.glucose_mgdl
+    if situation.kind == "high":
+        return glucose <= status.limits.high - HIGH_MARGIN_MGDL
+    limit = status.limits.urgent_low if situation.kind == "urgent_low" else status.limits.low
+    return glucose >= limit + LOW_MARGIN_MGDL

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, TextIO
 
 from edge_runtime.forecast.line import Alert, Forecast, Line
-from firmware_bridge.units import Unit, show_glucose
+from firmware_bridge.units import UNIT_LABELS, Unit, show_glucose
 
 DISCLAIMER = "Not a medical device. Never dose by it, and keep your sensor's own alarms on."
 
@@ -17,7 +17,7 @@ ALERT_WORDS: dict[Alert, str] = {  # the gravest first
     "high_soon": "High soon",
 }
 
-_ASCII = str.maketrans("–·→↗↑↘↓●░┄│┤⠉⠒⠤⣀", "--=/^\\vo:.||~~~~")
+_ASCII = str.maketrans("–·→↗↑↘↓●▾░┄│┤⠉⠒⠤⣀", "--=/^\\vov:.||~~~~")
 
 
 class Trend(NamedTuple):
@@ -25,15 +25,17 @@ class Trend(NamedTuple):
     words: str
 
 
+_STEADY = Trend("→", "steady")
+_RISING = (_STEADY, Trend("↗", "rising slowly"), Trend("↑", "rising"), Trend("↑↑", "rising fast"))
+_FALLING = (_STEADY, Trend("↘", "falling slowly"), Trend("↓", "falling"), Trend("↓↓", "falling fast"))
+
+
 def trend_of(mgdl_per_min: float | None) -> Trend:
     """The steps of 1, 2 and 3 mg/dL a minute that wearers know from their sensor's own arrows."""
     if mgdl_per_min is None:
         return Trend("", "")
-    steps = min(int(abs(mgdl_per_min)), 3)
-    if not steps:
-        return Trend("→", "steady")
-    arrows, verb = (("↗", "↑", "↑↑"), "rising") if mgdl_per_min > 0 else (("↘", "↓", "↓↓"), "falling")
-    return Trend(arrows[steps - 1], verb + (" slowly", "", " fast")[steps - 1])
+    steps = min(int(abs(mgdl_per_min)), len(_RISING) - 1)
+    return (_RISING if mgdl_per_min > 0 else _FALLING)[steps]
 
 
 def value_of(line: Line, unit: Unit) -> str:
@@ -45,6 +47,25 @@ def value_of(line: Line, unit: Unit) -> str:
 def percent(chance: float) -> str:
     """Never 0% or 100%: no forecast is that sure."""
     return "<1%" if chance < 0.01 else ">99%" if chance > 0.99 else f"{chance:.0%}"
+
+
+def odds(chance: float) -> str:
+    if chance < 0.01:
+        return "under 1 in 100"
+    if chance < 0.095:
+        return f"about {round(chance * 100)} in 100"
+    return f"about {max(1, round(chance * 10))} in 10" if chance < 0.95 else "over 9 in 10"
+
+
+def duration(seconds: float) -> str:
+    hours, minutes = divmod(int(seconds // 60), 60)
+    if hours >= 48:
+        return f"{hours // 24} days"
+    return " ".join(f"{count} {name}" for count, name in ((hours, "h"), (minutes, "min")) if count)
+
+
+def glucose_with_unit(mgdl: float, unit: Unit) -> str:
+    return f"{show_glucose(mgdl, unit)} {UNIT_LABELS[unit]}"
 
 
 def headline_minutes(minutes: Sequence[int]) -> list[int]:

@@ -9,17 +9,23 @@ from itertools import pairwise
 from typing import TextIO
 
 from edge_runtime.alarms.events import ActiveAlarm
-from edge_runtime.display.summary import duration
-from edge_runtime.display.wording import has_unicode, to_ascii
-from edge_runtime.forecast.line import Line
+from edge_runtime.display.wording import duration, has_unicode, to_ascii
+from edge_runtime.forecast.line import Alert, Line
 from edge_runtime.outputs.base import Output, OutputContext
 from edge_runtime.outputs.terminal_screen import frame, to_text
 from edge_runtime.status import ReceiverStatus
 
 FRAME_S = 0.1
 WARNED_WITHIN_S = 45 * 60
-RECAP_SIZE = (80, 23)
-_HOME, _CLEAR_ROW, _CLEAR_BELOW, _HIDE_CURSOR, _SHOW_CURSOR = "\x1b[H", "\x1b[K", "\x1b[J", "\x1b[?25l", "\x1b[?25h"
+RECAP_COLUMNS = 80
+RECAP_ROWS = 23
+MIN_COLUMNS = 20
+MAX_MESSAGES = 2
+_HOME = "\x1b[H"
+_CLEAR_ROW = "\x1b[K"
+_CLEAR_BELOW = "\x1b[J"
+_HIDE_CURSOR = "\x1b[?25l"
+_SHOW_CURSOR = "\x1b[?25h"
 
 
 class TerminalView(Output):
@@ -35,7 +41,7 @@ class TerminalView(Output):
 
     def on_status(self, status: ReceiverStatus) -> None:
         messages = [text for text in status.messages if text not in status.notices]
-        _draw(self._stream, status, [*messages[-2:], *self._notes])
+        _draw(self._stream, status, [*messages[-MAX_MESSAGES:], *self._notes])
         time.sleep(FRAME_S)
 
     def close(self) -> None:
@@ -45,17 +51,20 @@ class TerminalView(Output):
 def show_recap(status: ReceiverStatus, stream: TextIO, *, redraw: bool) -> None:
     """`redraw` puts it in the place of the live view."""
     recap = _recap(status)
-    if recap and redraw:
-        _draw(stream, *recap)
-    elif recap:
-        rows = to_text(frame(recap[0], *RECAP_SIZE, recap[1]), RECAP_SIZE[0], colour=False)
+    if recap is None:
+        return
+    moment, notes = recap
+    if redraw:
+        _draw(stream, moment, notes)
+    else:
+        rows = to_text(frame(moment, RECAP_COLUMNS, RECAP_ROWS, notes), RECAP_COLUMNS, colour=False)
         _write(stream, "\n".join(["", *rows, ""]))
 
 
 def _size() -> tuple[int, int]:
     """Less a row for the shell's prompt, and a column that clearing the rest of a row would erase."""
     columns, rows = shutil.get_terminal_size()
-    return max(columns - 1, 20), max(rows - 1, 1)
+    return max(columns - 1, MIN_COLUMNS), max(rows - 1, 1)
 
 
 def _draw(stream: TextIO, status: ReceiverStatus, notes: list[str]) -> None:
@@ -69,28 +78,32 @@ def _write(stream: TextIO, text: str) -> None:
     stream.flush()
 
 
-def _recap(view: ReceiverStatus) -> tuple[ReceiverStatus, list[str]] | None:
+def _recap(status: ReceiverStatus) -> tuple[ReceiverStatus, list[str]] | None:
     """The demo ends on a quiet night, so it goes back to the moment when its low was warned of."""
-    warnings = [line for before, line in pairwise(view.lines) if _begins("low_soon", before, line)]
-    lows = [line for before, line in pairwise(view.lines) if _begins("low", before, line)]
-    for low in lows:
-        for warning in warnings:
-            if 0 < (notice_s := (low.time - warning.time).total_seconds()) <= WARNED_WITHIN_S:
-                moment = replace(
-                    view,
-                    now=warning.time,
-                    line=warning,
-                    readings=tuple(reading for reading in view.readings if reading.time <= warning.time),
-                    age_s=0.0,
-                    alarms=(ActiveAlarm("low_soon", 1),),
-                    notices=(),
-                )
-                return moment, [
+    for low in _beginnings("low", status.lines):
+        for warning in _beginnings("low_soon", status.lines):
+            notice_s = (low.time - warning.time).total_seconds()
+            if 0 < notice_s <= WARNED_WITHIN_S:
+                return _as_at(status, warning), [
                     f"The simulated day is over. Above is its warning at {warning.time:%H:%M}.",
                     f"The low began {duration(notice_s)} later, at {low.time:%H:%M}.",
                 ]
     return None
 
 
-def _begins(alert: str, before: Line, line: Line) -> bool:
-    return alert in line.alerts and alert not in before.alerts
+def _beginnings(alert: Alert, lines: Sequence[Line]) -> list[Line]:
+    return [line for before, line in pairwise(lines) if alert in line.alerts and alert not in before.alerts]
+
+
+def _as_at(status: ReceiverStatus, warning: Line) -> ReceiverStatus:
+    return replace(
+        status,
+        now=warning.time,
+        line=warning,
+        lines=tuple(line for line in status.lines if line.time <= warning.time),
+        readings=tuple(reading for reading in status.readings if reading.time <= warning.time),
+        limits=status.schedule.rules_at(warning.time).limits,
+        age_s=0.0,
+        alarms=(ActiveAlarm("low_soon", 1),),
+        notices=(),
+    )

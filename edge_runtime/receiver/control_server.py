@@ -59,6 +59,7 @@ def status_report(status: ReceiverStatus) -> dict[str, Any]:
         "notices": status.warnings,
         "delivering": status.delivering,
         "audible": status.audible,
+        "web": status.web,
         "output_problems": list(status.output_problems),
     }
 

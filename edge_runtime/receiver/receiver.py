@@ -4,6 +4,7 @@ import asyncio
 import logging
 import math
 import time
+from collections import deque
 from collections.abc import Sequence
 from contextlib import aclosing
 from dataclasses import replace
@@ -23,6 +24,7 @@ from edge_runtime.receiver.forecasts import Forecasts
 from edge_runtime.receiver.recovery import Recovery
 from edge_runtime.settings import Settings
 from edge_runtime.status import ReceiverStatus
+from edge_runtime.store import queries
 from edge_runtime.store.store import Store
 from edge_runtime.store.tables import LearningReset
 from firmware_bridge.events import Event, Notice, Reading, Retraction, SensorChange, Tick
@@ -32,6 +34,7 @@ from firmware_bridge.text import one_line
 
 FIRST_READING_S = 10  # after this long, having no reading at all is worth a line
 TEST_S = 5.0
+MAX_ALARM_STARTS = 100
 EVENTS_PER_TURN = 32  # a long batch lets the rest of the loop run this often
 RECORDED_STATUS_S = 0.05  # however fast a recording plays, its status is made no faster
 
@@ -64,6 +67,7 @@ class Receiver:
         self._test_until = math.inf
         self._doubt_at = -math.inf  # when a low whose time is in doubt last came
         self._shown: ReceiverStatus | None = None
+        self._alarm_starts = deque(queries.alarm_starts(store.folder) if store else (), MAX_ALARM_STARTS)
         self._alarms = AlarmTracker(settings.schedule, self._on_alarm, simulated=not self._live)
         self._restore_alarms()
         self._tell_source_of_treatments()
@@ -171,6 +175,9 @@ class Receiver:
             audible=self._outputs.audible,
             model=self._forecasts.model.card.name if self._forecasts.model else None,
             uptime_s=max(0.0, stream.steady() - self._started_at),
+            schedule=schedule,
+            alarm_starts=tuple(self._alarm_starts),
+            web=self._settings.web,
         )
         faults = [*stream.notices(), *(self.store.problems if self.store else []), *self.start_notices]
         return replace(status, notices=notices.standing(status, faults, has_page=bool(self._settings.web)))
@@ -219,6 +226,8 @@ class Receiver:
 
     def _on_alarm(self, event: AlarmEvent) -> None:
         self._outputs.on_alarm(event)
+        if event.action == "started":
+            self._alarm_starts.append(event)
         if self._live and event.action != "repeated":
             doubt = " The reading's time is in doubt." if event.time_in_doubt and event.level else ""
             log.log(ANNOUNCE, "Alarm %s: %s.%s", event.action, event.alarm, doubt)

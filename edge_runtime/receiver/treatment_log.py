@@ -4,12 +4,11 @@ import os
 import re
 from datetime import datetime, timedelta
 
-from edge_runtime.control import LogEntry
+from edge_runtime.control import MAX_MINUTES_AGO, LogEntry
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import LOGGED_ID, MAX_TYPED_AMOUNT, Treatment, TreatmentKind
 
 AMOUNT_WORDS: dict[TreatmentKind, str] = {"carbs": "g of carbs", "bolus": "units of insulin"}
-MAX_MINUTES_AGO = 720
 KEY = re.compile(r"[\w-]{1,64}", re.ASCII)
 
 

@@ -1,12 +1,13 @@
 """Who may ask what. No cookie is used, so a browser never sends a token on another site's behalf."""
 
 import time
+from collections import defaultdict
 from urllib.parse import urlsplit
 
 from aiohttp import web
 
 from edge_runtime.web.address import is_loopback
-from edge_runtime.web.tokens import Tokens
+from edge_runtime.web.tokens import Role, Tokens
 
 MAX_CHANGES_PER_MINUTE = 60
 
@@ -19,6 +20,7 @@ HEADERS = {
     "Server": "edgepred",
     "X-Content-Type-Options": "nosniff",
 }
+CHALLENGE = {"WWW-Authenticate": "Bearer"}
 
 
 class Guard:
@@ -26,9 +28,9 @@ class Guard:
 
     def __init__(self, tokens: Tokens | None) -> None:
         self._tokens = tokens
-        self._changes: list[float] = []
+        self._changed_at: dict[str, list[float]] = defaultdict(list)
 
-    def check_site(self, request: web.BaseRequest) -> None:
+    def check_site(self, request: web.Request) -> None:
         host = request.headers.get("Host", "")
         if self._tokens is None and not is_loopback(_host_name(host)):
             raise web.HTTPForbidden(text="This page answers only as localhost or 127.0.0.1.")
@@ -39,25 +41,25 @@ class Guard:
         if foreign and not follows_a_link:
             raise web.HTTPForbidden(text="Other sites may not use this page.")
 
-    def check_token(self, request: web.BaseRequest, *, wearer_only: bool) -> None:
+    def role_of(self, request: web.Request) -> Role:
         if self._tokens is None:
-            return
-        allows = self._tokens.may_change if wearer_only else self._tokens.may_read
+            return Role.WEARER
         bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
-        if not any(map(allows, (bearer, request.query.get("token", ""), request.headers.get("api-secret", "")))):
-            raise web.HTTPUnauthorized(
-                text="This page is private. Open the link that `edgepred page` prints on the receiver.",
-                headers={"WWW-Authenticate": "Bearer"},
-            )
+        offered = (bearer, request.query.get("token", ""), request.headers.get("api-secret", ""))
+        return max(map(self._tokens.role_of, offered))
 
-    def check_change(self, request: web.BaseRequest) -> None:
-        if request.content_type != "application/json":  # which no form on another site can send
-            raise web.HTTPUnsupportedMediaType(text="Send application/json.")
+    def require(self, request: web.Request, role: Role) -> None:
+        if self.role_of(request) < role:
+            text = "This link is not valid here. Ask for a new one: `edgepred page` prints it on the receiver."
+            raise web.HTTPUnauthorized(text=text, headers=CHALLENGE)
+
+    def count_change(self, kind: str) -> None:
+        """Each kind has its own allowance, so that a flood of entries cannot refuse a snooze."""
         now = time.monotonic()
-        self._changes = [moment for moment in self._changes if now - moment < 60]
-        if len(self._changes) >= MAX_CHANGES_PER_MINUTE:
+        recent = [moment for moment in self._changed_at[kind] if now - moment < 60]
+        if len(recent) >= MAX_CHANGES_PER_MINUTE:
             raise web.HTTPTooManyRequests(text="Too many changes. Wait a minute.", headers={"Retry-After": "60"})
-        self._changes.append(now)
+        self._changed_at[kind] = [*recent, now]
 
 
 def _host_name(header: str) -> str:

@@ -1,70 +1,131 @@
-"""All that the page shows, worded here so that its script has nothing to decide. No I/O."""
+"""All that the page shows of the present, worded here so that its script has nothing to decide. No I/O."""
 
+from collections import defaultdict
 from dataclasses import asdict
 from statistics import fmean
 from typing import Any
 
-from edge_runtime.display.chart_data import Spread, future, hindsight, past
-from edge_runtime.display.summary import PAST_MIN, alarm_words, duration, glance, minutes_from_now
-from edge_runtime.display.wording import headline_minutes
+from edge_runtime.control import MAX_MINUTES_AGO
+from edge_runtime.display import chart_data, nights
+from edge_runtime.display.chart_data import AHEAD_MIN, PAST_MIN, Spread, minutes_from_now, time_at
+from edge_runtime.display.outlook import outlook_of
+from edge_runtime.display.situation import Situation, situation_of
+from edge_runtime.display.summary import link_words, summarize
+from edge_runtime.display.wording import duration, glucose_with_unit, headline_minutes
 from edge_runtime.status import ReceiverStatus
-from firmware_bridge.events import Treatment
-from firmware_bridge.units import UNIT_LABELS, Unit, show_glucose
+from edge_runtime.web.charts import Chart, Label, whole_hours
+from firmware_bridge.events import Event, Treatment
+from firmware_bridge.units import UNIT_LABELS, Unit
 
-MOST_ENTRIES = 8
-FEWEST_JUDGED = 3
+MIN_JUDGED = 3
+JUDGED_HORIZONS = 2
+# How each kind of treatment is written, and its field in a request to log it.
+AMOUNTS = {"carbs": ("g", "carbs", "carbs_g"), "bolus": ("U", "insulin", "bolus_u")}
 
 
-def page_state(view: ReceiverStatus, unit: Unit) -> dict[str, Any]:
-    treatments = [each for each in view.treatments if -PAST_MIN <= minutes_from_now(view, each.time) <= 1]
-    chart = {
-        "readings": past(view),
-        "limits": {"low": view.limits.low, "high": view.limits.high},
-        "clock": view.now.hour * 60 + view.now.minute,
-    }
-    marks = [(minutes_from_now(view, each.time), _amount(each)) for each in treatments[-MOST_ENTRIES:]]
-    judged = {minutes: hindsight(view, minutes) for minutes in _horizons(view)[:2]}
-    words = glance(view, unit)
-    return asdict(words) | {
+def page_state(status: ReceiverStatus, unit: Unit) -> dict[str, Any]:
+    situation = situation_of(status)
+    tonight = nights.tonight(status, situation, unit)
+    return asdict(summarize(status, situation, unit)) | {
+        "instant": Event(status.now).instant,
         "unit": unit,
         "unit_label": UNIT_LABELS[unit],
-        "night": view.night,
-        "notices": [*([words.link] if view.link.state == "retrying" else []), *view.warnings],
-        "alarms": [asdict(alarm) | {"words": alarm_words(view, alarm, unit)} for alarm in view.alarms],
-        "chart": chart | {"band": future(view), "marks": marks},
-        "record_chart": chart | {"band": [spread for spread, _ in next(iter(judged.values()), [])]},
-        "record": _record(judged, unit),
-        "entries": [
-            {
-                "clock": f"{each.time.astimezone(view.now.tzinfo) if each.time.tzinfo else each.time:%H:%M}",
-                "text": f"{_amount(each)} {'carbs' if each.kind == 'carbs' else 'insulin'}",
-                "id": each.id if each.was_logged_here else None,
-            }
-            for each in reversed(treatments[-MOST_ENTRIES:])
-        ],
+        "night": status.night,
+        "link": link_words(status),
+        "notices": status.warnings,
+        "audible": status.audible,
+        "concerns_a_low": situation.concerns_a_low,
+        "outlook": asdict(outlook_of(status, situation, unit)),
+        "chart": vars(_forecast_chart(status, situation)),
+        "tonight": tonight and asdict(tonight),
+        "last_night": _last_night(status, unit),
+        "record": _record(status, unit),
+        "entries": _entries(status),
+        "max_minutes_ago": MAX_MINUTES_AGO,
     }
+
+
+def marks(status: ReceiverStatus, minutes: float) -> list[Label]:
+    """The carbs and insulin of the last `minutes`."""
+    labels = [(minutes_from_now(status, each.time), _amount(each)) for each in status.treatments]
+    return [(min(minute, 0), text) for minute, text in labels if -minutes <= minute <= 1]
+
+
+def _forecast_chart(status: ReceiverStatus, situation: Situation) -> Chart:
+    return Chart(
+        -PAST_MIN,
+        AHEAD_MIN,
+        whole_hours(status, -PAST_MIN, AHEAD_MIN),
+        status.limits.low,
+        status.limits.high,
+        readings=chart_data.past(status),
+        band=chart_data.future(status, situation),
+        fall=chart_data.fall(status, situation),
+        marks=marks(status, PAST_MIN),
+    )
+
+
+def _last_night(status: ReceiverStatus, unit: Unit) -> dict[str, Any] | None:
+    night = nights.last_night(status, unit)
+    if night is None:
+        return None
+    limits = status.schedule.night.limits
+    hours = whole_hours(status, night.start_min, night.end_min)
+    chart = Chart(night.start_min, night.end_min, hours, limits.low, limits.high, night.points)
+    return {"chart": vars(chart), "sentences": night.sentences, "alarms": night.alarms}
+
+
+def _entries(status: ReceiverStatus) -> list[dict[str, Any]]:
+    """The newest first. Carbs and insulin that were logged together are one entry, since they are undone together."""
+    groups: dict[object, list[Treatment]] = defaultdict(list)
+    for index, treatment in enumerate(status.treatments):
+        groups[treatment.id if treatment.was_logged_here else index].append(treatment)
+    entries = []
+    for group in reversed(groups.values()):
+        first = group[0]
+        time = time_at(status, minutes_from_now(status, first.time))
+        entry = {
+            "id": first.id if first.was_logged_here else None,
+            "instant": Event(first.time).instant,
+            "clock": f"{time:%H:%M}" if time.date() == status.now.date() else f"{time:%a %H:%M}",
+            "text": " and ".join(f"{_amount(each)} {AMOUNTS[each.kind][1]}" for each in group),
+            "amounts": {AMOUNTS[each.kind][2]: each.amount for each in group},
+        }
+        entries.append(entry)
+    return entries
 
 
 def _amount(treatment: Treatment) -> str:
-    return f"{round(treatment.amount, 2):g} {'g' if treatment.kind == 'carbs' else 'U'}"
+    return f"{round(treatment.amount, 2):g} {AMOUNTS[treatment.kind][0]}"
 
 
-def _horizons(view: ReceiverStatus) -> list[int]:
-    forecast = next((line.forecast for line in reversed(view.lines) if line.forecast), None)
-    return headline_minutes(forecast.minutes) if forecast else []
+def _record(status: ReceiverStatus, unit: Unit) -> dict[str, Any]:
+    """How past forecasts did."""
+    forecast = next((line.forecast for line in reversed(status.lines) if line.forecast), None)
+    horizons = headline_minutes(forecast.minutes)[:JUDGED_HORIZONS] if forecast else []
+    judged = {minutes: chart_data.hindsight(status, minutes) for minutes in horizons}
+    sentences = [_verdict(minutes, pairs, unit) for minutes, pairs in judged.items() if len(pairs) >= MIN_JUDGED]
+    if sentences:
+        sentences.insert(0, f"Dots are readings; the line is what was forecast {duration(horizons[0] * 60)} before.")
+    chart = Chart(
+        -PAST_MIN,
+        0,
+        whole_hours(status, -PAST_MIN, 0),
+        status.limits.low,
+        status.limits.high,
+        readings=chart_data.past(status),
+        band=[spread for spread, _ in judged[horizons[0]]] if horizons else [],
+    )
+    return {
+        "chart": vars(chart),
+        "sentences": sentences or ["Too few forecasts have come due in the last three hours."],
+    }
 
 
-def _record(judged: dict[int, list[tuple[Spread, float]]], unit: Unit) -> list[str]:
-    sentences = []
-    for minutes, pairs in judged.items():
-        if len(pairs) < FEWEST_JUDGED:
-            continue
-        miss = show_glucose(fmean(abs(spread.mean - came) for spread, came in pairs), unit)
-        sentence = f"{duration(minutes * 60)} ahead: off by {miss} {UNIT_LABELS[unit]} on average"
-        if any(spread.low < spread.high for spread, _ in pairs):
-            inside = sum(spread.low <= came <= spread.high for spread, came in pairs)
-            sentence += f"; {inside} of {len(pairs)} readings were in its range"
-        sentences.append(f"{sentence}.")
-    if not sentences:
-        return ["Too few forecasts have come due in the last three hours."]
-    return [f"Dots are readings; the line is what was forecast {duration(min(judged) * 60)} before.", *sentences]
+def _verdict(minutes: int, pairs: list[tuple[Spread, float]], unit: Unit) -> str:
+    miss = fmean(abs(spread.mean - came) for spread, came in pairs)
+    sentence = f"{duration(minutes * 60)} ahead: off by {glucose_with_unit(miss, unit)} on average"
+    if any(spread.low < spread.high for spread, _ in pairs):
+        inside = sum(spread.low <= came <= spread.high for spread, came in pairs)
+        sentence += f"; {inside} of {len(pairs)} readings were in its range"
+    return f"{sentence}."

@@ -8,7 +8,7 @@ import sys
 import threading
 from contextlib import suppress
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
@@ -18,14 +18,18 @@ from edge_runtime.outputs.message_log import ANNOUNCE
 from edge_runtime.status import ReceiverStatus
 from edge_runtime.web.access import Guard
 from edge_runtime.web.address import Address, is_loopback
-from edge_runtime.web.listener import accept_forever
+from edge_runtime.web.listener import Connections
+from edge_runtime.web.replies import Replies
 from edge_runtime.web.routes import Routes
 from edge_runtime.web.tokens import Tokens, print_links, stored_tokens
 from firmware_bridge.errors import InputError
 
-_log = logging.getLogger(__name__)
+CLOSING_S = 2.0
+LINGERING_S = 1.0  # for the rest of a refused request to arrive, so that its sender gets the refusal
+
+log = logging.getLogger(__name__)
 # A caller's malformed request is not the user's problem, and quoting it could put a token in a log.
-_log.addFilter(lambda record: not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | OSError)))
+log.addFilter(lambda record: not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | OSError)))
 
 
 class WebPage(Output):
@@ -53,43 +57,54 @@ class WebPage(Output):
 
     def open(self, context: OutputContext) -> None:
         if self._listener is None:
-            _log.log(ANNOUNCE, self.listen())
-        self._routes = Routes(Guard(self._tokens), context.control)
+            log.log(ANNOUNCE, self.listen())
+        self._replies = Replies(self._state)
+        self._connections = Connections()
+        self._routes = Routes(Guard(self._tokens), context.control, self._replies, self._connections)
         self._loop = asyncio.new_event_loop()
         self._stop = asyncio.Event()
         self._thread = threading.Thread(target=self._run, name="web", daemon=True)
         self._thread.start()
 
     def on_status(self, status: ReceiverStatus) -> None:
-        self._routes.view = status
+        self._replies.status = status
 
     def close(self) -> None:
         if self._thread:
             self._loop.call_soon_threadsafe(self._stop.set)
-            self._thread.join(2)
+            self._thread.join(CLOSING_S)
         if self._listener:
             self._listener.close()
-        self._thread = self._listener = None
+        self._thread = None
+        self._listener = None
 
     def _run(self) -> None:
         with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
             runner.run(self._serve())
 
     async def _serve(self) -> None:
-        server = web.Server(
-            self._routes.answer,
-            logger=_log,
+        self._loop.set_exception_handler(_note_broken_connection)
+        runner = web.AppRunner(
+            self._routes.application(),
+            logger=log,
             access_log=None,
             handler_cancellation=True,
             auto_decompress=False,
-            lingering_time=1,
+            lingering_time=LINGERING_S,
         )
+        await runner.setup()
         assert self._listener is not None
-        accepting = asyncio.create_task(accept_forever(self._listener, server))
+        assert runner.server is not None
+        accepting = asyncio.create_task(self._connections.accept_forever(self._listener, runner.server))
         await self._stop.wait()
         accepting.cancel()
         with suppress(asyncio.CancelledError):
             await accepting
+
+
+def _note_broken_connection(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """Only the kind of error is told, since its text may quote what the caller sent."""
+    log.debug("a connection to the page failed: %s", type(context.get("exception")).__name__)
 
 
 def _tokens(address: Address, state: Path | None, greeting: TextIO) -> Tokens:

@@ -5,6 +5,7 @@ import hmac
 import re
 import secrets
 from dataclasses import dataclass, field
+from enum import IntEnum
 from pathlib import Path
 from typing import TextIO
 
@@ -17,24 +18,41 @@ FILE_NAME = "web-token"
 _STORED = re.compile(rb"v1:([0-9a-f]{32})\s*")
 
 
+class Role(IntEnum):
+    """Each may do all that the ones before it may."""
+
+    STRANGER = 0
+    FOLLOWER = 1  # reads the routes for apps and watch faces
+    VIEWER = 2  # reads the page, which shows carbs and insulin too
+    WEARER = 3  # snoozes and logs
+
+
 @dataclass(frozen=True, slots=True)
 class Tokens:
-    """The wearer's token can snooze and log. The follower's is derived from it, and can only read."""
+    """The other tokens are derived from the wearer's, and do not lead back to it."""
 
     wearer: str = field(default_factory=lambda: secrets.token_hex(16), repr=False)
 
     @property
+    def viewer(self) -> str:
+        return self._derived("viewer")
+
+    @property
     def follower(self) -> str:
-        return hashlib.sha256(f"follower:{self.wearer}".encode()).hexdigest()[:32]
+        return self._derived("follower")
 
-    def may_change(self, offered: str) -> bool:
-        return _same(offered, self.wearer)
-
-    def may_read(self, offered: str) -> bool:
-        """Nightscout's clients send a secret as it is, or as its SHA-1."""
-        plain = (self.wearer, self.follower)
+    def role_of(self, offered: str) -> Role:
+        if _same(offered, self.wearer):
+            return Role.WEARER
+        if _same(offered, self.viewer):
+            return Role.VIEWER
+        # Nightscout's clients send a secret as it is, or as its SHA-1.
+        plain = (self.wearer, self.viewer, self.follower)
         hashed = (hashlib.sha1(token.encode()).hexdigest() for token in plain)
-        return any(_same(offered.lower(), token) for token in (*plain, *hashed))
+        return Role.FOLLOWER if any(_same(offered.lower(), token) for token in (*plain, *hashed)) else Role.STRANGER
+
+    def _derived(self, purpose: str) -> str:
+        return hashlib.sha256(f"{purpose}:{self.wearer}".encode()).hexdigest()[:32]
 
 
 def _same(offered: str, token: str) -> bool:
@@ -63,4 +81,6 @@ def print_links(address: Address, tokens: Tokens | None, stream: TextIO) -> None
     links = [f"{url}?token={tokens.wearer}" for url in urls]
     segno.make_qr(links[0]).terminal(stream, compact=has_unicode(stream), border=2)
     print("The wearer's page. Whoever has this link can read, snooze and log:", *links, sep="\n  ", file=stream)
+    read_only = [f"{url}?token={tokens.viewer}" for url in urls]
+    print("For a second person, who can see the page but change nothing:", *read_only, sep="\n  ", file=stream)
     print(f"For a watch face or follower app, which can only read:\n  secret {tokens.follower}", file=stream)

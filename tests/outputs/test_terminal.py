@@ -38,7 +38,8 @@ def screen_with(tmux, text):
 
 
 def assert_shows_the_warning(screen):
-    assert re.search(r"in 30 min \d+ \(\d+.\d+\)", screen)
+    assert re.search(r"How likely \d+ in 10+ +How soon \d+ min .* How deep \d+", screen)
+    assert "in 30 min" not in screen
     assert re.search(r"warning at \d\d:\d\d.\nThe low began \d+ min", screen)
     assert "! LOW SOON" in screen
     assert "Not a medical device" in screen

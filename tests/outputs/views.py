@@ -4,8 +4,9 @@ import time
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
+from edge_runtime.alarms.events import ActiveAlarm
 from edge_runtime.forecast.alerts import Limits, measured
-from edge_runtime.forecast.line import Forecast, Line
+from edge_runtime.forecast.line import Forecast, Line, Risk
 from edge_runtime.status import ReceiverStatus
 from firmware_bridge.events import Reading
 from firmware_bridge.live.supervisor import Link
@@ -40,6 +41,16 @@ def view_of(values=(110,), p_low=0.001, **changes):
         messages=(),
     )
     return replace(view, **changes)
+
+
+def with_line(status, **changes):
+    return replace(status, line=replace(status.line, **changes))
+
+
+def warned(**changes):
+    """At 78 and falling, with `low_soon` sounding."""
+    status = view_of([110, 102, 94, 86, 78], **{"alarms": (ActiveAlarm("low_soon", 1),)} | changes)
+    return with_line(status, alerts=("low_soon",), risk=Risk(70, 0.8, 0.2, minutes_to_low=10, lowest=55))
 
 
 def until(condition, seconds=60):

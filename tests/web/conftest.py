@@ -1,17 +1,60 @@
+import http.client
+import json
 import os
 import pty
 import re
 import select
 import subprocess
+import sys
 import tty
 from contextlib import ExitStack
+from unittest.mock import Mock
+from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from edge_runtime.outputs.base import OutputContext
+from edge_runtime.web.server import WebPage
 from firmware_bridge.usb.line_protocol import encode_line
-from tests.outputs.views import until
+from tests.outputs.views import until, view_of
 from tests.support import EDGEPRED, program
+
+
+class Site:
+    """The real server, with a status and a control that the test holds."""
+
+    def __init__(self, page, control):
+        self.show = page.on_status
+        self.control = control
+        self.port = urlsplit(page.url).port
+        self.url = f"http://127.0.0.1:{self.port}/"
+
+    def ask(self, path, headers=(), body=None):
+        connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)
+        connection.request("GET" if body is None else "POST", path, body, dict(headers))
+        with connection.getresponse() as response:
+            response.body = response.read()
+        return response
+
+    def json(self, path):
+        return json.loads(self.ask(path).body)
+
+
+@pytest.fixture
+def serve(tmp_path):
+    with ExitStack() as stack:
+
+        def start(address="0"):
+            control = Mock(return_value="Done.")
+            page = WebPage(address, tmp_path)
+            print(page.listen(), file=sys.stderr)
+            page.open(OutputContext(control))
+            stack.callback(page.close)
+            page.on_status(view_of([100, 104, 115]))
+            return Site(page, control)
+
+        yield start
 
 
 class Bedside:
@@ -22,7 +65,9 @@ class Bedside:
         tty.setraw(port)
         for end in (self._sensor, port):
             stack.callback(os.close, end)
-        self.state, self._log, self._lines = folder / "state", folder / "log", folder / "lines"
+        self.state = folder / "state"
+        self._log = folder / "log"
+        self._lines = folder / "lines"
         self._words = ["run", f"--source=serial:{os.ttyname(port)}", f"--state={self.state}", "--format=jsonl"]
         self._stack = stack
         self.start(web)

@@ -1,0 +1,232 @@
+"""The words and charts that the page and the terminal view share."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from edge_runtime.alarms.events import ActiveAlarm, AlarmEvent
+from edge_runtime.forecast.alerts import Limits
+from edge_runtime.forecast.line import Forecast, Line, Risk
+from edge_runtime.outputs.terminal_screen import frame, to_text
+from edge_runtime.web.history_data import day_view
+from edge_runtime.web.page_data import page_state
+from firmware_bridge.events import Reading
+from firmware_bridge.live.supervisor import Link
+from tests.outputs.views import NOW, view_of, warned, with_line
+
+
+def screen(status, width=80, height=23):
+    return to_text(frame(status, width, height), width, colour=False)
+
+
+def shown(status, unit="mgdl"):
+    return page_state(status, unit)
+
+
+def at_hour(status, hour):
+    """The same status, moved to that hour of its day."""
+    step = timedelta(hours=hour - NOW.hour)
+    lines = tuple(replace(line, time=line.time + step) for line in status.lines)
+    readings = tuple(replace(reading, time=reading.time + step) for reading in status.readings)
+    return replace(status, now=NOW + step, line=replace(status.line, time=NOW + step), lines=lines, readings=readings)
+
+
+@pytest.mark.parametrize(
+    ("chance", "outlook", "odds"),
+    [
+        (0, "unlikely", "under 1 in 100"),
+        (0.04, "unlikely", "about 4 in 100"),
+        (0.097, "unlikely", "about 1 in 10"),
+        (0.22, "possible", "about 2 in 10"),
+        (0.7, "likely", "about 7 in 10"),
+        (1, "likely", "over 9 in 10"),
+    ],
+)
+def test_the_chance_of_a_low_in_plain_words(chance, outlook, odds):
+    words = shown(view_of(p_low=chance), "mmol")["outlook"]
+    assert words["headline"] == f"A low is {outlook}"
+    assert words["detail"] == f"Chance of going under 3.9 in the next 30 minutes: {odds}."
+
+
+def test_a_low_or_its_warning_is_never_called_unlikely():
+    assert shown(view_of([78], limits=Limits(low=80)))["outlook"]["headline"] == "You are low now"
+    assert shown(with_line(view_of([90]), alerts=("low_soon",)))["outlook"]["headline"] == "A low may be coming"
+
+
+def test_a_warning_leads_with_the_risk_and_draws_the_fall():
+    state = shown(warned(age_s=120))
+    assert [figure[:2] for figure in state["outlook"]["figures"]] == [
+        ("How likely", "8 in 10"),
+        ("How soon", "8 min"),
+        ("How deep", "55"),
+    ]
+    assert state["chart"]["fall"] == [(0, 78), (10, 70), (25, 55)]
+    assert "assumes that a low is treated" in state["outlook"]["curve_note"]
+    text = "\n".join(screen(warned()))
+    assert "How deep 55" in text
+    assert text.count("▾") > 3
+    assert "assumes that a low is treated" in text
+
+
+def test_a_low_gives_the_chance_that_it_lasts_and_no_recovered_value():
+    state = shown(with_line(view_of([70, 62]), risk=Risk(70, 0.99, 0.3, still_low=0.6)))
+    assert [figure[:2] for figure in state["outlook"]["figures"]] == [
+        ("Still under 70", "6 in 10"),
+        ("Under 54", "3 in 10"),
+    ]
+    assert shown(view_of([70, 62]))["outlook"]["figures"] == []
+
+
+def test_every_chance_is_for_the_wearers_own_limit_or_is_not_given():
+    status = with_line(view_of([95], limits=Limits(low=90), alarms=(ActiveAlarm("low_soon", 1),)), alerts=("low_soon",))
+    for risk in (None, Risk(70, 0.01, 0)):
+        state = shown(with_line(status, risk=risk))
+        assert state["banners"][0]["detail"] == "May go under 90 mg/dL"
+        assert state["outlook"]["detail"] == "The forecast does not say how likely you are to go under 90."
+        assert state["outlook"]["figures"] == [("Could reach", "85", "within an hour")]
+        assert state["chart"]["fall"][-1].mgdl == 85
+    detail = shown(with_line(status, risk=Risk(90, 0.5, 0)))["outlook"]["detail"]
+    assert detail == "Chance of going under 90 in the next 30 minutes: about 5 in 10."
+
+
+@given(
+    st.lists(st.integers(40, 300), min_size=1, max_size=5),
+    st.sampled_from(["urgent_low", "low", "low_soon"]),
+    st.integers(0, 2),
+    st.none() | st.floats(0, 1),
+)
+def test_nothing_reassures_under_an_alarm_about_a_low(values, alarm, level, chance):
+    status = view_of(values, p_low=chance, alarms=(ActiveAlarm(alarm, level),))
+    state = shown(status)
+    assert state["tone"] != "in_range"
+    if state["tone"] != "high":
+        assert not any(label.startswith("in ") for label, *_ in state["outlook"]["figures"])
+        assert "unlikely" not in state["outlook"]["headline"]
+    assert "Within your limits" not in "".join(screen(status))
+
+
+@pytest.mark.parametrize(
+    ("values", "alarm", "title", "headline", "detail"),
+    [
+        ([60, 66, 72], "low", "Low, recovering", "Recovering from a low", "Only just over 70 mg/dL"),
+        ([65, 79, 71], "low", "Low", "The low may not be over", "Only just over 70 mg/dL"),
+        ([45, 50, 56], "urgent_low", "Urgent low, recovering", "You are low now", "Only just over 54 mg/dL"),
+        ([90, 100], "low", "Low", "The low may not be over", "Another reading went under 70 mg/dL"),
+    ],
+)
+def test_a_held_alarm_says_recovering_only_while_glucose_rises(values, alarm, title, headline, detail):
+    state = shown(view_of(values, alarms=(ActiveAlarm(alarm, 2),)))
+    (banner,) = state["banners"]
+    assert (state["title"], banner["title"], banner["detail"]) == (title, title, detail)
+    assert state["outlook"]["headline"] == headline
+
+
+def test_a_warning_that_has_passed_is_not_called_snoozed():
+    (banner,) = shown(view_of([90], alarms=(ActiveAlarm("low_soon", 0),)))["banners"]
+    assert (banner["title"], banner["detail"]) == ("Low warning has eased", "It sounds again if the danger returns")
+
+
+def test_a_steep_fall_is_not_called_within_limits_even_without_a_forecast():
+    assert shown(with_line(view_of([115, 100, 85], p_low=None), forecast=None))["title"] == "Watch for a low"
+
+
+def test_a_low_whose_time_is_in_doubt_is_shown_as_a_low_with_its_value():
+    low = Reading(NOW - timedelta(hours=1), 45)
+    state = shown(view_of([120], line=Line(NOW, None, "time_in_doubt"), doubtful_low=low))
+    assert [state[key] for key in ("tone", "title", "value", "age")] == ["low", "Urgent low", "45", "time in doubt"]
+    assert state["chart"]["band"] == []
+
+
+@pytest.mark.parametrize(
+    ("values", "arrow"),
+    [
+        ([95, 77, 84, 98], "↑"),
+        ([100, 112, 110, 98], "↓"),
+        ([100, 99, 98, 82], "↓↓"),
+        ([120, 110, 100, 101], "↘"),
+        ([100, 102, 99, 101], "→"),
+    ],
+)
+def test_the_arrow_follows_a_turn_but_not_noise(values, arrow):
+    assert shown(view_of(values))["arrow"] == arrow
+
+
+def test_an_overdue_reading_and_a_dead_link_are_said_at_once():
+    assert shown(view_of(age_s=330))["cautions"] == shown(view_of(age_s=600, spacing_s=900))["cautions"] == []
+    assert shown(view_of(age_s=400))["cautions"] == ["The next reading is overdue."]
+    assert "The link to test sensor is down" in "".join(screen(view_of(link=Link("retrying", "Out of reach."))))
+
+
+@pytest.mark.parametrize("cause", ["stale", "sensor_error"])
+def test_without_a_fresh_reading_there_is_no_arrow_forecast_or_reassurance(cause):
+    state = shown(view_of(line=Line(NOW, None, cause)))
+    assert (state["tone"], state["arrow"], state["chart"]["band"]) == ("stale", "", [])
+    assert (state["outlook"]["headline"], state["outlook"]["figures"]) == ("No forecast", [])
+
+
+def test_the_evening_gives_the_nights_chance_and_whether_an_alarm_can_be_heard():
+    status = with_line(view_of(), risk=Risk(70, 0.01, 0, night=0.2))
+    assert shown(status)["tonight"] is None
+    assert shown(at_hour(status, 21))["tonight"] == {
+        "chance": "Chance of 15 minutes under 70 in the next 7 hours: about 2 in 10.",
+        "hearing": "The receiver has nothing that can wake you.",
+    }
+    assert "Tonight. The receiver can sound an alarm." in "".join(screen(at_hour(view_of(audible=True), 21)))
+
+
+def test_the_morning_looks_back_at_the_night_alone():
+    # From 00:00 to 08:00. The dip after 07:00 is not the night's.
+    status = at_hour(view_of([100] * 36 + [65, 58, 66] + [100] * 50 + [50] + [100] * 7), 8)
+    starts = [AlarmEvent(status.now - timedelta(minutes=ago), "low", "started", 2, 65) for ago in (700, 300, 35)]
+    night = shown(replace(status, alarm_starts=tuple(starts)))["last_night"]
+    assert night["sentences"] == ["Lowest: 58 mg/dL at 03:05.", "Under 70 for 15 min.", "No readings for 2 h."]
+    assert night["alarms"] == ["03:00 Low"]
+    assert "Last night. Lowest: 58" in "".join(screen(status))
+    assert shown(view_of([100] * 200))["last_night"] is None
+
+
+def test_time_in_range_is_of_the_time_that_has_readings():
+    status = view_of([53, 54, 69, 70, 180, 180, 181, 250, 251, 100])
+    early = Reading(NOW - timedelta(hours=10), 100)
+    for readings, count in ((status.readings, 10), ((early, *status.readings), 11)):
+        ranges = day_view(replace(status, readings=readings), "mgdl")["ranges"]
+        assert [count * each["share"] for each in ranges] == pytest.approx([1, 2, count - 6, 2, 1])
+    assert day_view(view_of([]), "mgdl")["sentences"] == ["There are no readings from this time."]
+
+
+def test_past_forecasts_are_judged_by_the_readings_that_came():
+    rising = [100 + 2 * step for step in range(16)]  # 12 up in half an hour, which misses a band of 10
+    assert shown(view_of(rising))["record"]["sentences"][1:] == [
+        "30 min ahead: off by 12 mg/dL on average; 0 of 10 readings were in its range.",
+        "1 h ahead: off by 24 mg/dL on average; 0 of 4 readings were in its range.",
+    ]
+    assert "off by 0.0 mmol/L on average; 4 of 4" in shown(view_of([100] * 10), "mmol")["record"]["sentences"][1]
+    assert "Too few" in shown(view_of([100] * 7))["record"]["sentences"][0]
+
+
+def test_a_model_with_one_horizon_and_no_band_or_chance_is_shown_as_such():
+    status = with_line(view_of(), forecast=Forecast((45,), [95.0], None, None), p_low=None)
+    assert shown(status)["outlook"]["figures"] == [("in 45 min", "95", "")]
+    assert "░" not in "".join(screen(status))
+
+
+def test_the_terminal_shows_the_alarm_the_band_and_the_link():
+    text = "\n".join(screen(view_of([120, 100, 80, 62], alarms=(ActiveAlarm("low", 1),))))
+    for words in ("62 ↓↓", "! LOW", "You are low now", "test sensor: connected", "Not a medical device"):
+        assert words in text
+    assert text.count("░") > 24
+    assert "in 30 min 110 (100–120)" in "\n".join(screen(view_of()))
+
+
+def test_a_message_cannot_steer_the_terminal():
+    assert "a?[2J?b" in screen(view_of(notices=("a\x1b[2J\x9bb",)))
+
+
+@given(st.lists(st.floats(1, 1000), max_size=45), st.integers(20, 200), st.integers(1, 60), st.floats(-200, 200))
+def test_any_readings_fit_any_terminal(values, width, height, minutes_late):
+    rows = screen(view_of(values, now=NOW + timedelta(minutes=minutes_late)), width, height)
+    assert len(rows) <= height
+    assert max(map(len, rows)) <= width
