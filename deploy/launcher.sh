@@ -3,7 +3,7 @@
 program=/opt/edgepred/current/bin/edgepred
 
 case ${1-} in
-alarm | doctor | history | log | model | page | pair | scan | snooze | status | unlearn | unpair) ;;
+alarm | doctor | history | import | log | model | page | pair | scan | snooze | status | treated | unlearn | unpair) ;;
 *) exec "$program" "$@" ;;
 esac
 case " $* " in *" --help "* | *" -h "*) exec "$program" "$@" ;; esac
