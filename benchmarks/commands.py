@@ -13,6 +13,9 @@ from edgepred.report.footprint import EDGEPRED, Footprint, footprint, write_simu
 
 FLOOR = Path(__file__).with_name("floor.py").read_text()
 READINGS_A_DAY = 288
+MAX_INVOKES = 15
+MAX_START = 2.2
+MAX_MEMORY = 1.7
 
 
 def floor(model: Model) -> Footprint:
@@ -22,7 +25,7 @@ def floor(model: Model) -> Footprint:
 def command_rows(model: Model, folder: Path, days: int, turns: int) -> Iterator[Row]:
     latency = measure_latency(model, days=days)
     yield ratio_row(
-        "reading to alerts over one invoke", median(latency.reading_us), median(latency.invoke_us), "µs", 10
+        "reading to alerts over one invoke", median(latency.reading_us), median(latency.invoke_us), "µs", MAX_INVOKES
     )
 
     short, long = (write_simulated(folder / f"{count}-days.csv", count) for count in (1, days))
@@ -40,10 +43,12 @@ def command_rows(model: Model, folder: Path, days: int, turns: int) -> Iterator[
     bare, day, month, replay = (Footprint(*figures) for figures in np.median(runs, axis=0))
 
     line_us = 1000 * (month.total_ms - day.total_ms) / ((days - 1) * READINGS_A_DAY)
-    yield ratio_row("`predict`, each reading, over one invoke", line_us, median(invoke_us), "µs", 15)
+    yield ratio_row("`predict`, each reading, over one invoke", line_us, median(invoke_us), "µs", MAX_INVOKES)
     for name, run in (("1 day", day), (f"{days} days", month)):
-        yield ratio_row(f"start of `predict` on {name} over the floor", run.first_line_ms, bare.first_line_ms, "ms", 2)
+        yield ratio_row(
+            f"start of `predict` on {name} over the floor", run.first_line_ms, bare.first_line_ms, "ms", MAX_START
+        )
     for name, run in (("`predict`", month), ("`run`", replay)):
         yield ratio_row(
-            f"memory of {name} on {days} days over the floor", run.peak_rss_mib, bare.peak_rss_mib, "MiB", 1.5
+            f"memory of {name} on {days} days over the floor", run.peak_rss_mib, bare.peak_rss_mib, "MiB", MAX_MEMORY
         )

@@ -9,8 +9,7 @@ from edge_runtime.alarms.rules import Schedule
 from edge_runtime.forecast.alerts import Limits
 from edge_runtime.forecast.line import Line
 from firmware_bridge.events import Reading, Treatment
-from firmware_bridge.live.supervisor import Link
-from firmware_bridge.source import Origin
+from firmware_bridge.source import Link, Origin
 from firmware_bridge.units import Unit
 
 HUNG_S = 10.0  # a status this old is a hung receiver's

@@ -9,8 +9,8 @@ from firmware_bridge.events import Event, Notice, Reading
 from firmware_bridge.live.clock import Clock
 from firmware_bridge.live.news import Arrival, News, Stream
 from firmware_bridge.live.recent_events import RecentEvents
-from firmware_bridge.live.supervisor import Link
 from firmware_bridge.replay import Playback
+from firmware_bridge.source import Link
 
 
 class RecordedStream(Stream):

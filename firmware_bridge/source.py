@@ -29,6 +29,12 @@ class SourceSpec:
     read_options: ReadOptions = field(default_factory=ReadOptions)
 
 
+@dataclass(frozen=True, slots=True)
+class Link:
+    state: Literal["connecting", "connected", "retrying", "ended"]
+    detail: str = ""  # why it is down, and what to do
+
+
 class Source(ABC):
     usage: ClassVar[str]  # how to write it after --source
     help: ClassVar[str]

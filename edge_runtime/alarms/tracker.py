@@ -16,7 +16,7 @@ from edge_runtime.forecast.staleness import stale_after_s
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Event, Reading, Retraction, Treatment
 from firmware_bridge.live.news import FRESH_S
-from firmware_bridge.live.two_traces import rivals_of_newest
+from firmware_bridge.live.rival_readings import rivals_of_newest
 
 MAX_REPLAYED_GAP_S = 60 * 86400  # a wrong date in a recording must not ring for years
 

@@ -20,7 +20,7 @@ from edge_runtime.forecast.line import Line
 from edge_runtime.model.card import Sensitivity
 from edge_runtime.model.load import Model
 from firmware_bridge.events import Event, Reading
-from firmware_bridge.live.two_traces import LOOK_BACK_S
+from firmware_bridge.live.rival_readings import LOOK_BACK_S
 
 SENSITIVITIES: tuple[Sensitivity, ...] = get_args(Sensitivity)
 AS_SET = "as_set"

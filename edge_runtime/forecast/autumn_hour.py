@@ -2,7 +2,7 @@
 
 from edge_runtime.features.readings import RecentReadings
 from firmware_bridge.events import DUPLICATE_S, Reading
-from firmware_bridge.live.news import is_in_a_gap
+from firmware_bridge.live.gaps import is_in_a_gap
 
 HOUR_S = 3600.0
 REPEATED_HOURS = (23, 0, 1, 2, 3)  # some country repeats each of these

@@ -3,14 +3,15 @@
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
+from edge_runtime.forecast.line import Line
 from edge_runtime.outputs.base import Output
 from edge_runtime.outputs.message_log import ErrorStream, MessageLog
-from edge_runtime.outputs.printer import Format, Printer, line_printer
+from edge_runtime.outputs.printer import Format, line_printer
 from edge_runtime.status import ReceiverStatus
 from firmware_bridge.units import Unit
 
@@ -25,6 +26,29 @@ def reopen_closed_streams() -> list[str]:
             setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115 (for the life of the process)
             notices.append(f"Standard {words} is closed, so nothing is printed there. Alarms go on.")
     return notices
+
+
+class Printer(Output):
+    """Standard output. If `raises`, a failure ends the program, as it would any other that prints."""
+
+    name = "printing of lines"
+
+    def __init__(self, print_line: Callable[[Line], None], *, inline: bool, raises: bool) -> None:
+        self.inline = inline
+        self.reader_left = False
+        self._print_line = print_line
+        self._raises = raises
+
+    def on_line(self, line: Line) -> None:
+        try:
+            self._print_line(line)
+        except OSError as error:
+            if self._raises:
+                raise
+            self.reader_left = isinstance(error, BrokenPipeError)
+            self.problem = f"Lines cannot be printed ({error.strerror}). Alarms go on."
+        else:
+            self.problem = ""
 
 
 class Console:

@@ -18,7 +18,6 @@ from edge_runtime.display.wording import (
 )
 from edge_runtime.forecast.line import STATUS_WORDS, Line, Risk
 from edge_runtime.glucose import LOW_MGDL
-from edge_runtime.outputs.base import Output
 from firmware_bridge.units import UNIT_LABELS, Unit, show_glucose
 
 Format = Literal["table", "jsonl", "csv"]
@@ -47,29 +46,6 @@ def line_printer(
         stream.flush()
 
     return print_line
-
-
-class Printer(Output):
-    """Standard output. If `raises`, a failure ends the program, as it would any other that prints."""
-
-    name = "printing of lines"
-
-    def __init__(self, print_line: Callable[[Line], None], *, inline: bool, raises: bool) -> None:
-        self.inline = inline
-        self.reader_left = False
-        self._print_line = print_line
-        self._raises = raises
-
-    def on_line(self, line: Line) -> None:
-        try:
-            self._print_line(line)
-        except OSError as error:
-            if self._raises:
-                raise
-            self.reader_left = isinstance(error, BrokenPipeError)
-            self.problem = f"Lines cannot be printed ({error.strerror}). Alarms go on."
-        else:
-            self.problem = ""
 
 
 class _Table:

@@ -2,7 +2,7 @@
 
 from edge_runtime.status import ReceiverStatus
 from firmware_bridge.events import ClockSet, Event, Notice, SensorError
-from firmware_bridge.live import two_traces
+from firmware_bridge.live import rival_readings
 from firmware_bridge.text import one_line
 from firmware_bridge.units import UNIT_LABELS, show_glucose
 
@@ -31,8 +31,8 @@ def standing(status: ReceiverStatus, faults: list[str], *, has_page: bool) -> tu
         value = "LOW" if low.limit else f"{show_glucose(low.glucose_mgdl, status.unit)} {UNIT_LABELS[status.unit]}"
         dated = f"{low.time.astimezone(status.now.tzinfo):%H:%M}"
         notices.append(f"A reading of {value} has just come, but its time ({dated}) is in doubt. Check the clocks.")
-    since = status.readings[-1].instant - two_traces.LOOK_BACK_S if status.readings else 0
-    if two_traces.has_two_traces([reading for reading in status.readings if reading.instant >= since]):
+    since = status.readings[-1].instant - rival_readings.LOOK_BACK_S if status.readings else 0
+    if rival_readings.has_two_traces([reading for reading in status.readings if reading.instant >= since]):
         notices.append(TWO_TRACES)
     notices += [*faults, *status.output_problems]
     if not status.audible:

@@ -28,7 +28,7 @@ from edge_runtime.store import queries
 from edge_runtime.store.store import Store
 from edge_runtime.store.tables import LearningReset
 from firmware_bridge.events import Event, Notice, Reading, Retraction, SensorChange, Tick
-from firmware_bridge.live import two_traces
+from firmware_bridge.live import rival_readings
 from firmware_bridge.live.news import News, Stream
 from firmware_bridge.text import one_line
 
@@ -210,7 +210,7 @@ class Receiver:
         return line
 
     def _alarm_on(self, line: Line, reading: Reading) -> None:
-        recent = self._stream.recent.readings(since=reading.instant - two_traces.LOOK_BACK_S)
+        recent = self._stream.recent.readings(since=reading.instant - rival_readings.LOOK_BACK_S)
         recent = [each for each in recent if each.instant < reading.instant] + [reading]
         spacing_s = self._forecasts.forecaster.spacing_s
         self._alarms.on_line(line, recent, self._present(), spacing_s, self._stream.age_s() or 0)

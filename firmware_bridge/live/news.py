@@ -1,31 +1,16 @@
 """What a receiver gets from its source, live or recorded: batches of news, and the time."""
 
 from abc import ABC, abstractmethod
-from bisect import bisect_left
-from collections.abc import AsyncGenerator, Callable, Sequence
+from collections.abc import AsyncGenerator, Callable
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
 
-from firmware_bridge.events import DUPLICATE_S, Event, Reading
+from firmware_bridge.events import Event, Reading
 from firmware_bridge.live.recent_events import RecentEvents
-from firmware_bridge.live.supervisor import Link
-from firmware_bridge.source import Source
+from firmware_bridge.source import Link, Source
 
 FRESH_S = 900  # an older reading says nothing sure of the present
-GAP_SPACINGS = 1.5
-USUAL_SPACING_S = 300
-SLOW_SPACING_S = 600
-
-
-def is_in_a_gap(instant: float, known: Sequence[float], spacing_s: float) -> bool:
-    """Whether a reading is missing there among the rising `known` instants, as it is where back-fill goes."""
-    after = bisect_left(known, instant)
-    if not 0 < after < len(known) or min(known[after] - instant, instant - known[after - 1]) <= DUPLICATE_S:
-        return False
-    if spacing_s < SLOW_SPACING_S:  # the gap itself has stretched the spacing that was learned
-        spacing_s = min(spacing_s, USUAL_SPACING_S)
-    return known[after] - known[after - 1] > GAP_SPACINGS * spacing_s
 
 
 class Arrival(NamedTuple):

@@ -7,10 +7,11 @@ from itertools import pairwise
 from firmware_bridge.events import DUPLICATE_S, ClockSet, Event, Notice, Reading, Retraction, SensorChange, in_order
 from firmware_bridge.live.clock import FUTURE_S, JUMP_S
 from firmware_bridge.live.clock_state import ClockState, ClockTracker, Evidence
-from firmware_bridge.live.news import FRESH_S, USUAL_SPACING_S, Arrival, News, is_in_a_gap
+from firmware_bridge.live.gaps import USUAL_SPACING_S, is_in_a_gap
+from firmware_bridge.live.news import FRESH_S, Arrival, News
 from firmware_bridge.live.recent_events import REMEMBERED_S, RecentEvents
+from firmware_bridge.live.rival_readings import disagree
 from firmware_bridge.live.set_aside import SetAside
-from firmware_bridge.live.two_traces import disagree
 
 JUST_MEASURED_S = 120
 NEARLY_DUE = 0.8  # of the sensor's spacing

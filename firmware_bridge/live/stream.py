@@ -11,8 +11,8 @@ from firmware_bridge.live.clock_state import CANNOT_TELL_AGE, ClockState, ClockT
 from firmware_bridge.live.news import News, Stream
 from firmware_bridge.live.news_filter import NewsFilter
 from firmware_bridge.live.recent_events import RecentEvents
-from firmware_bridge.live.supervisor import Link, RetryPolicy, Supervisor
-from firmware_bridge.source import Source
+from firmware_bridge.live.supervisor import RetryPolicy, Supervisor
+from firmware_bridge.source import Link, Source
 
 FIRST_ANSWER_S = 45  # how long the first connection may take before silence counts
 FIRST_REACH_S = 24 * 3600

@@ -6,19 +6,12 @@ import time
 from collections.abc import AsyncGenerator, Callable
 from contextlib import aclosing
 from dataclasses import dataclass
-from typing import Literal
 
 from firmware_bridge.errors import InputError, LinkError
 from firmware_bridge.events import Event
-from firmware_bridge.source import Now, Source
+from firmware_bridge.source import Link, Now, Source
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True, slots=True)
-class Link:
-    state: Literal["connecting", "connected", "retrying", "ended"]
-    detail: str = ""  # why it is down, and what to do
 
 
 @dataclass(frozen=True, slots=True)

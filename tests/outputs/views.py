@@ -9,7 +9,7 @@ from edge_runtime.forecast.alerts import Limits, measured
 from edge_runtime.forecast.line import Forecast, Line, Risk
 from edge_runtime.status import ReceiverStatus
 from firmware_bridge.events import Reading
-from firmware_bridge.live.supervisor import Link
+from firmware_bridge.source import Link
 
 NOW = datetime(2026, 3, 1, 16, 0, tzinfo=UTC)
 MINUTES = tuple(range(5, 121, 5))
