@@ -34,7 +34,8 @@ def main(model_path: Path | None, quick: bool) -> None:
     for package in ("firmware_bridge", "edge_runtime", "edgepred"):  # an installed package has its bytecode
         compileall.compile_dir(Path(__file__).parent.parent / package, quiet=1)
     os.environ.pop("PYTHONUNBUFFERED", None)
-    load, rows = os.getloadavg()[0], []
+    load = os.getloadavg()[0]
+    rows = []
     with tempfile.TemporaryDirectory() as folder:
         for row in measure(load_model(model_path), Path(folder), quick):
             click.echo(f"{row.what}: {row.measured}", err=True)

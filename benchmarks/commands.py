@@ -30,7 +30,8 @@ def command_rows(model: Model, folder: Path, days: int, turns: int) -> Iterator[
 
     short, long = (write_simulated(folder / f"{count}-days.csv", count) for count in (1, days))
     options = "--format", "jsonl", "--model", model.path
-    runs, invoke_us = [], []
+    runs = []
+    invoke_us = []
     for turn in range(turns + 1):
         each = (
             floor(model),

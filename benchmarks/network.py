@@ -18,7 +18,8 @@ CALLS_A_TURN = 100
 
 
 def network_rows(model: Model, turns: int) -> Iterator[Row]:
-    card, shapes = model.card, model.network.shapes
+    card = model.card
+    shapes = model.network.shapes
     floats = has_float_tensor(model.path.read_bytes())
     if card.precision != "int8" or floats:
         raise SystemExit(f"{model.path} is not full int8, which every goal assumes.")
@@ -32,7 +33,8 @@ def network_rows(model: Model, turns: int) -> Iterator[Row]:
     recipe = recipe_from(card.name, "causal", {key: part for key, part in card.recipe.items() if key != "protocol"})
     network = build_network(recipe, inputs, 1, unroll=True)
     network.set_weights([np.abs(chance.normal(0, 0.01, weights.shape)) for weights in network.get_weights()])
-    graph, tensors = tf.function(network), {name: tf.constant(array) for name, array in inputs.items()}
+    graph = tf.function(network)
+    tensors = {name: tf.constant(array) for name, array in inputs.items()}
     calls = (
         model.network.interpreter.invoke,
         parse_model(convert(network, card, inputs, "float32")).network.interpreter.invoke,

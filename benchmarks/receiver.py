@@ -20,7 +20,8 @@ from firmware_bridge.demo import START, simulated_person
 from firmware_bridge.events import Reading
 from firmware_bridge.files.tidy_writer import write_tidy
 
-LEVEL_MEMORY, LEVEL_TIME = 1.05, 1.25  # what counts as level
+LEVEL_MEMORY = 1.05  # what counts as level
+LEVEL_TIME = 1.25
 PACED_SPEED = 15_000  # 20 ms a reading, so that each is stored by itself as a live one is
 PACED_DAYS = 4
 FIRST_BACKFILL_LINES = 36

@@ -37,7 +37,8 @@ class Person:
         self._resting_mgdl = self._glucose_mgdl = chance.uniform(105, 130)
         self._mgdl_per_g = chance.uniform(3.6, 4.4)
         self._g_per_unit = chance.uniform(8, 13)
-        self._food, self._sugar = Depot(chance.uniform(28, 36)), Depot(14)
+        self._food = Depot(chance.uniform(28, 36))
+        self._sugar = Depot(14)
         self._insulin = Depot(chance.uniform(58, 70))  # counted in the grams that it covers
         self._drift = self._noise = self._walk_fall = 0.0
         self._walking = False

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from edge_runtime.evaluation.backtest import readings_of
 from edge_runtime.evaluation.lows import EARLY_MIN, lows_of, warning_figures
-from edge_runtime.evaluation.replay import readings_of
 from edge_runtime.forecast.forecaster import Forecaster
 from edge_runtime.model.load import Model, load_model
 from firmware_bridge.events import Event

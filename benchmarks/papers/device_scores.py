@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edge_runtime.evaluation.backtest import readings_of
 from edge_runtime.evaluation.error_grids import clarke, zone_shares
 from edge_runtime.evaluation.lows import warning_figures
 from edge_runtime.evaluation.predictions import Readings
-from edge_runtime.evaluation.replay import readings_of
 from edge_runtime.forecast.forecaster import Forecaster
 from edge_runtime.glucose import nearest_value
 from edge_runtime.model.load import Model

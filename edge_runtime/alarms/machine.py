@@ -57,7 +57,7 @@ class Alarm(NamedTuple):
     held: float  # when a line last showed its condition
 
 
-class Recovery(NamedTuple):
+class Rise(NamedTuple):
     """How glucose has moved since a low was treated, or last found to be rising."""
 
     lowest_mgdl: float
@@ -71,7 +71,7 @@ class AlarmState:
     active: Mapping[Alert, Alarm] = field(default_factory=dict)
     snoozed_until: Mapping[Alert, float] = field(default_factory=dict)
     # A restart forgets the rest.
-    recovery: Recovery | None = None
+    recovery: Rise | None = None
     warned_chance: float = 1.0  # of the low, when `low_soon` last sounded
     high_since: float | None = None
 
@@ -151,7 +151,7 @@ def on_treated(state: AlarmState, glucose: float | None, now: float, ago_s: floa
         return state, []
     state = _quieten(state, TREATABLE, now - ago_s + TREATED_S, now)
     known_mgdl = math.inf if glucose is None else glucose
-    return replace(state, recovery=Recovery(known_mgdl, known_mgdl)), [Change(treated[0], "snoozed")]
+    return replace(state, recovery=Rise(known_mgdl, known_mgdl)), [Change(treated[0], "snoozed")]
 
 
 def on_untreated(state: AlarmState, now: float) -> Step:
@@ -251,12 +251,12 @@ def _quieten(state: AlarmState, names: tuple[Alert, ...], until: float, now: flo
 
 def _follow_recovery(state: AlarmState, glucose: float) -> AlarmState:
     if "urgent_low" in state.active:
-        return replace(state, recovery=Recovery(glucose, glucose))  # in case this is the reading that ends it
+        return replace(state, recovery=Rise(glucose, glucose))  # in case this is the reading that ends it
     if state.recovery is None:
         return state
     lowest = min(state.recovery.lowest_mgdl, glucose)
     rising = glucose >= max(lowest + RISEN_MGDL, state.recovery.last_mgdl)
-    return replace(state, recovery=Recovery(lowest, glucose, rising))
+    return replace(state, recovery=Rise(lowest, glucose, rising))
 
 
 def _settle(before: AlarmState, active: dict[Alert, Alarm], now: float, at_line: bool = False) -> Step:
@@ -266,7 +266,7 @@ def _settle(before: AlarmState, active: dict[Alert, Alarm], now: float, at_line:
     out_of_urgent = "urgent_low" in before.active and "low" in active
     if recovery and (out_of_urgent or (recovery.rising and "low" not in snoozed)):
         snoozed |= {name: max(now + TREATED_S, snoozed.get(name, now)) for name in TREATABLE}
-        recovery = Recovery(recovery.last_mgdl, recovery.last_mgdl)
+        recovery = Rise(recovery.last_mgdl, recovery.last_mgdl)
 
     changes = []
     for name in before.active:

@@ -15,11 +15,14 @@ STEP_MIN = 5
 PLAIN_ALARM_MARGIN_MGDL = 10.0  # over the low limit
 AR2_TARGET_BOTTOM_MGDL = 80.0
 
-AR2_CENTRE_MGDL, AR2_LIMITS_MGDL = 140.0, (36.0, 400.0)
+AR2_CENTRE_MGDL = 140.0
+AR2_LIMITS_MGDL = (36.0, 400.0)
 AR2_WEIGHTS = (1.716, -0.723)  # of the last step and the one before
 AR2_CONE_SD = (0.020, 0.041, 0.061, 0.081, 0.099, 0.116, 0.132, 0.146, 0.159, 0.171, 0.182, 0.192, 0.201)
 
-MOMENTUM_MIN, MOMENTUM_MAX_RISE, MOMENTUM_MAX_STEP_MGDL = 15, 4.0, 40.0
+MOMENTUM_MIN = 15
+MOMENTUM_MAX_RISE = 4.0
+MOMENTUM_MAX_STEP_MGDL = 40.0
 
 
 def last_value(readings: Readings, minutes: Sequence[int]) -> Trace:
@@ -59,7 +62,8 @@ def ar2(readings: Readings, minutes: Sequence[int]) -> Trace:
 
 def _five_minutes_ago(readings: Readings) -> Floats:
     """As Nightscout finds it: the reading then, or else on the line back to one of the last 17.5 minutes."""
-    times, glucose = readings.times, readings.glucose
+    times = readings.times
+    glucose = readings.glucose
     earlier = np.searchsorted(times, times - TOLERANCE_S) - 1
     age_min = np.where(earlier >= 0, (times - times[earlier]) / MINUTE, np.inf)
     part = np.where(age_min > 9, STEP_MIN / age_min, 1)
@@ -87,14 +91,16 @@ def momentum(readings: Readings, minutes: Sequence[int]) -> Trace:
 
 def _recent_slope(readings: Readings) -> Floats:
     """By least squares, in mg/dL a minute. NaN unless three or more readings lie close together, with no jump."""
-    times, glucose = readings.times, readings.glucose
+    times = readings.times
+    glucose = readings.glucose
     index = np.arange(len(times))
     first = np.searchsorted(times, times - MOMENTUM_MIN * MINUTE)
     count = index - first + 1
     sums = np.zeros((4, len(times)))
     for back in range(int(count.max())):
         earlier = np.where(back < count, index - back, index)  # a reading outside the span adds 0 to each sum
-        x, y = (times[earlier] - times) / MINUTE, glucose[earlier] - glucose
+        x = (times[earlier] - times) / MINUTE
+        y = glucose[earlier] - glucose
         sums += (x, y, x * x, x * y)
     x, y, xx, xy = sums
     jumps = np.cumsum(np.abs(np.diff(glucose, prepend=glucose[:1])) > MOMENTUM_MAX_STEP_MGDL)

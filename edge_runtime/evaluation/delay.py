@@ -88,8 +88,10 @@ def _turning_points(values: list[float]) -> Iterator[int]:
         if direction <= 0 and value - values[lowest] >= PROMINENCE_MGDL:
             if direction:
                 yield lowest
-            direction, highest = 1, i
+            direction = 1
+            highest = i
         elif direction >= 0 and values[highest] - value >= PROMINENCE_MGDL:
             if direction:
                 yield highest
-            direction, lowest = -1, i
+            direction = -1
+            lowest = i

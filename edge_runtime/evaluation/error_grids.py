@@ -28,7 +28,8 @@ PARKES_LOWER: tuple[Border, ...] = (  # each begins with a vertical drop to 0, w
     ((120, 30), (260, 130), (550, 250)),
     ((250, 40), (550, 150)),
 )
-DTS_FLOOR_MGDL, DTS_DOMAIN_MGDL = 50.0, 600.0
+DTS_FLOOR_MGDL = 50.0
+DTS_DOMAIN_MGDL = 600.0
 DTS_RISK_EDGES = (0.5, 1.5, 2.5, 3.5)
 
 

@@ -22,7 +22,9 @@ class Latency(NamedTuple):
 
 def measure_latency(model: Model, *, learning: bool = True, days: int = 6) -> Latency:
     """The two are timed in turns, so that a change in the machine's load falls on both."""
-    forecaster, latency, readings = Forecaster(model, learning=learning), Latency([], []), 0
+    forecaster = Forecaster(model, learning=learning)
+    latency = Latency([], [])
+    readings = 0
     for event in simulated_person(days):
         started = perf_counter_ns()
         forecaster.feed(event)

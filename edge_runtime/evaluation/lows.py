@@ -45,7 +45,8 @@ def lows_of(readings: Readings, low_soon: Flags) -> list[Low]:
 
 
 def warning_figures(readings: Readings, low_soon: Flags) -> Figures:
-    lows, warnings = lows_of(readings, low_soon), warnings_given(readings, low_soon)
+    lows = lows_of(readings, low_soon)
+    warnings = warnings_given(readings, low_soon)
     notices = [low.notice_min for low in lows if low.notice_min is not None]
     early = sum(notice >= EARLY_MIN for notice in notices)
     false = warnings & ~any_within(readings.times[readings.is_low], readings.times, HORIZON_S)
@@ -91,7 +92,8 @@ def chance_calibration(trace: Trace) -> Figures:
 
 def _chances(trace: Trace) -> tuple[Floats, Flags]:
     """`p_low` and whether a low came, from origins that are not yet low. A chance not given counts as 0."""
-    times, glucose = trace.readings.times, trace.readings.glucose
+    times = trace.readings.times
+    glucose = trace.readings.glucose
     origin = trace.readings.owed & (glucose >= LOW_MGDL) & np.isfinite(reading_at(times, glucose, LOW_WITHIN_MIN))
     chance = np.zeros(len(times)) if trace.p_low is None else np.nan_to_num(trace.p_low)
     return chance[origin], low_follows(times, glucose)[origin]
@@ -103,5 +105,6 @@ def warnings_given(readings: Readings, low_soon: Flags) -> Flags:
     previous = -np.inf
     for index in np.flatnonzero(low_soon & ~readings.is_low):
         if readings.times[index] - previous >= REPEAT_S:
-            warnings[index], previous = True, readings.times[index]
+            warnings[index] = True
+            previous = readings.times[index]
     return warnings

@@ -12,7 +12,8 @@ MISS_WEIGHT = 20.0  # 2 / 0.1, which makes the interval score proper for a 90% b
 
 def as_pairs(reference: ArrayLike, prediction: ArrayLike) -> tuple[Floats, Floats]:
     """Both as float arrays. Refuses what is no glucose value, which would otherwise pass as some zone or error."""
-    r, p = np.asarray(reference, dtype=np.float64), np.asarray(prediction, dtype=np.float64)
+    r = np.asarray(reference, dtype=np.float64)
+    p = np.asarray(prediction, dtype=np.float64)
     if r.shape != p.shape:
         raise ValueError(f"references of shape {r.shape} do not pair with predictions of shape {p.shape}")
     if not np.all(np.isfinite(r) & np.isfinite(p) & (r > 0) & (p > 0)):

@@ -113,7 +113,8 @@ class Trace:
 
     def pairs(self, minutes: int) -> Pairs:
         """The last value stands in for a forecast that was not given, so declining hard cases gains nothing."""
-        times, glucose = self.readings.times, self.readings.glucose
+        times = self.readings.times
+        glucose = self.readings.glucose
         truth = reading_at(times, glucose, minutes)
         mean = _filled(self.mean.get(minutes, glucose), glucose)
         low, high = (_filled(edge, mean) for edge in self.band.get(minutes, (mean, mean)))

@@ -6,11 +6,11 @@ import numpy as np
 
 from edge_runtime.arrays import Flags, Floats
 from edge_runtime.evaluation import episodes
+from edge_runtime.evaluation.backtest import AS_SET, Backtest
 from edge_runtime.evaluation.lows import HORIZON_S, warning_figures, warnings_given
 from edge_runtime.evaluation.metrics import mean_of
 from edge_runtime.evaluation.pooling import DIGITS, Figures, pooled
 from edge_runtime.evaluation.predictions import Readings
-from edge_runtime.evaluation.replay import AS_SET, Replay
 from edge_runtime.evaluation.soundings import newest_rows, sounding_figures
 from edge_runtime.evaluation.targets import DAY, MINUTE, reading_at
 from edge_runtime.glucose import LOW_WITHIN_MIN, TOLERANCE_S, any_within
@@ -35,22 +35,22 @@ class RiskScores:
         self._chances_of_low: list[tuple[Readings, Floats]] = []
         self._top_level = 0
 
-    def add_person(self, replay: Replay) -> None:
-        readings = replay.trace.readings
-        self._add_chances(readings, replay.risk)
-        self._add_errors(replay)
-        self._chances_of_low.append((readings, replay.risk["low"]))
+    def add_person(self, backtest: Backtest) -> None:
+        readings = backtest.trace.readings
+        self._add_chances(readings, backtest.risk)
+        self._add_errors(backtest)
+        self._chances_of_low.append((readings, backtest.risk["low"]))
 
-        soundings = replay.soundings[AS_SET]
+        soundings = backtest.soundings[AS_SET]
         self._top_level = max(self._top_level, soundings.top_warning_level)
         near = readings.glucose < readings.low_limits + NEAR_MISS_MGDL
-        warned_at = readings.times[warnings_given(readings, replay.trace.low_soon)]
+        warned_at = readings.times[warnings_given(readings, backtest.trace.low_soon)]
         self._people.append(
             {
-                "warnings": warning_figures(readings, replay.trace.low_soon),
+                "warnings": warning_figures(readings, backtest.trace.low_soon),
                 "soundings": sounding_figures(readings, soundings),
                 "far_misses": int((~any_within(readings.times[near], warned_at, HORIZON_S)).sum()),
-                "passed": int((~replay.trace.low_soon[newest_rows(readings, soundings.of("low_soon"))]).sum()),
+                "passed": int((~backtest.trace.low_soon[newest_rows(readings, soundings.of("low_soon"))]).sum()),
             }
         )
 
@@ -97,17 +97,17 @@ class RiskScores:
         ):
             self._chances[name].append((np.nan_to_num(risk[name][among]), came[among]))
 
-    def _add_errors(self, replay: Replay) -> None:
+    def _add_errors(self, backtest: Backtest) -> None:
         """Of how deep and how soon, at each warning whose low came."""
-        readings = replay.trace.readings
+        readings = backtest.trace.readings
         times = readings.times
         low_times = times[readings.is_low]
         judged = readings.owed & np.isfinite(reading_at(times, readings.glucose, LOW_WITHIN_MIN))
-        for row in np.flatnonzero(replay.trace.low_soon & judged & any_within(low_times, times, SOON_S)):
+        for row in np.flatnonzero(backtest.trace.low_soon & judged & any_within(low_times, times, SOON_S)):
             hour_end = np.searchsorted(times, times[row] + HOUR + TOLERANCE_S, "right")
-            self._errors["lowest"].append(replay.risk["lowest"][row] - readings.glucose[row + 1 : hour_end].min())
+            self._errors["lowest"].append(backtest.risk["lowest"][row] - readings.glucose[row + 1 : hour_end].min())
             came_in_min = (low_times[np.searchsorted(low_times, times[row], "right")] - times[row]) / MINUTE
-            said_min = np.nan_to_num(replay.risk["minutes_to_low"][row], nan=LOW_WITHIN_MIN)
+            said_min = np.nan_to_num(backtest.risk["minutes_to_low"][row], nan=LOW_WITHIN_MIN)
             self._errors["minutes_to_low"].append(said_min - came_in_min)
 
     def _early_at_one_false_a_day(self) -> float:

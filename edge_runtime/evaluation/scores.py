@@ -97,7 +97,8 @@ def by_minutes(trace: Trace) -> Figures:
 
 
 def horizon_figures(trace: Trace, minutes: int, surveillance: SurveillanceGrid | None = None) -> Figures:
-    pairs, has_band = trace.pairs(minutes), minutes in trace.band
+    pairs = trace.pairs(minutes)
+    has_band = minutes in trace.band
     figures = _errors(pairs, has_band)
     for name, grid in error_grids.GRIDS.items():
         figures[name] = error_grids.zone_shares(grid(pairs.truth, pairs.mean)) or dict.fromkeys(error_grids.ZONES)
@@ -118,7 +119,8 @@ def horizon_figures(trace: Trace, minutes: int, surveillance: SurveillanceGrid |
 
 def lateness(trace: Trace, minutes: int) -> Figures:
     series = trace.readings.times, trace.readings.glucose, trace.mean[minutes]
-    delay, slopes = delay_min(*series, minutes), slope_delays(*series, minutes)
+    delay = delay_min(*series, minutes)
+    slopes = slope_delays(*series, minutes)
     return {
         "delay_min": delay,
         "time_gain_min": None if delay is None else minutes - delay,

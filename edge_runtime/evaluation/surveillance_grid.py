@@ -69,7 +69,9 @@ def _table(name: str, rows: NumberedRows, columns: list[int]) -> Floats:
     for line, row in rows:
         try:
             reference, prediction, factor = ((row or [])[column] for column in columns)
-            r, p, risk = int(reference), int(prediction), float(factor.replace(",", "."))
+            r = int(reference)
+            p = int(prediction)
+            risk = float(factor.replace(",", "."))
         except (ValueError, IndexError):
             raise InputError(f"{name}, line {line}: REF and BGM must be whole numbers, RiskFactor a number.") from None
         if not (0 <= r <= TOP_MGDL and 0 <= p <= TOP_MGDL and abs(risk) <= MAX_RISK):

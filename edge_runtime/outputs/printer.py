@@ -111,7 +111,8 @@ class _Table:
         if not line.forecast or minutes not in line.forecast.minutes:
             return ""
         index = line.forecast.minutes.index(minutes)
-        mean, band = show_glucose(line.forecast.mean[index], self._unit), band_of(line.forecast, index, self._unit)
+        mean = show_glucose(line.forecast.mean[index], self._unit)
+        band = band_of(line.forecast, index, self._unit)
         return f"{mean:>4} ({band})" if band else f"{mean:>4}"
 
 

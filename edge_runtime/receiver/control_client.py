@@ -11,14 +11,14 @@ from typing import Any
 from firmware_bridge.errors import InputError
 
 SOCKET_NAME = "control.sock"
-LONGEST_ADDRESS = 100
+MAX_ADDRESS_BYTES = 100
 ANSWER_S = 10
 
 
 @contextmanager
 def socket_address(folder: Path) -> Iterator[str]:
     """A socket's address holds about a hundred bytes, so a deep folder is named by a descriptor."""
-    if len(os.fsencode(folder / SOCKET_NAME)) <= LONGEST_ADDRESS:
+    if len(os.fsencode(folder / SOCKET_NAME)) <= MAX_ADDRESS_BYTES:
         yield str(folder / SOCKET_NAME)
         return
     descriptor = os.open(folder, os.O_RDONLY)

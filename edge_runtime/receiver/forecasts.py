@@ -9,7 +9,7 @@ from edge_runtime.forecast.forecaster import Forecaster
 from edge_runtime.forecast.line import Line
 from edge_runtime.model.load import Model
 from edge_runtime.settings import Settings
-from edge_runtime.store.tables import LearningReset
+from edge_runtime.store.schema import LearningReset
 from firmware_bridge.events import ClockSet, Event, Reading
 
 MAX_LINES = 400

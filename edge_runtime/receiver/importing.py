@@ -13,7 +13,7 @@ from edge_runtime.settings import Settings
 from edge_runtime.store import merging
 from edge_runtime.store.database import FAULTS, FILE_NAME, Database, StoredEvent
 from edge_runtime.store.folder_lock import FolderLock
-from edge_runtime.store.tables import Statement, insert_event
+from edge_runtime.store.schema import Statement, insert_event
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Event
 from firmware_bridge.live.clock import FUTURE_S

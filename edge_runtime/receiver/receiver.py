@@ -25,8 +25,8 @@ from edge_runtime.receiver.recovery import Recovery
 from edge_runtime.settings import Settings
 from edge_runtime.status import ReceiverStatus
 from edge_runtime.store import queries
+from edge_runtime.store.schema import LearningReset
 from edge_runtime.store.store import Store
-from edge_runtime.store.tables import LearningReset
 from firmware_bridge.events import Event, Notice, Reading, Retraction, SensorChange, Tick
 from firmware_bridge.live import rival_readings
 from firmware_bridge.live.news import News, Stream

@@ -8,7 +8,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from edge_runtime.store.tables import APPLICATION_ID, SCHEMA, VERSION, Statement, from_row
+from edge_runtime.store.schema import APPLICATION_ID, SCHEMA, VERSION, Statement, from_row
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Event, Reading
 from firmware_bridge.live.recent_events import REMEMBERED_S, RecentEvents

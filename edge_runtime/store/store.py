@@ -17,7 +17,7 @@ from edge_runtime.alarms.events import AlarmEvent
 from edge_runtime.store.alarm_file import read_alarm_file, write_alarm_file
 from edge_runtime.store.database import FAULTS, FILE_NAME, Database, is_damage
 from edge_runtime.store.folder_lock import FolderInUse, FolderLock
-from edge_runtime.store.tables import LearningReset, Statement, insert_event
+from edge_runtime.store.schema import LearningReset, Statement, insert_event
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import ClockSet, Event, Retraction
 from firmware_bridge.live.news import Arrival

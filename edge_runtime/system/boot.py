@@ -12,13 +12,18 @@ from firmware_bridge.errors import InputError
 from firmware_bridge.network.secret import read_secret
 from firmware_bridge.source import Source
 
-DROPPED_SETTINGS, DROPPED_SECRET, RESULT = "edgepred.toml", "edgepred-secret.txt", "edgepred-result.txt"
-SETTINGS, PREVIOUS_SETTINGS, SECRET = "settings.toml", "settings.previous.toml", "secret.txt"
+DROPPED_SETTINGS = "edgepred.toml"
+DROPPED_SECRET = "edgepred-secret.txt"
+RESULT = "edgepred-result.txt"
+SETTINGS = "settings.toml"
+PREVIOUS_SETTINGS = "settings.previous.toml"
+SECRET = "secret.txt"
 
 
 def take_over(boot: Path, config: Path) -> str | None:
     """Takes all that was dropped or none of it. Says what happened, if anything did."""
-    settings, secret = _dropped(boot, DROPPED_SETTINGS), _dropped(boot, DROPPED_SECRET)
+    settings = _dropped(boot, DROPPED_SETTINGS)
+    secret = _dropped(boot, DROPPED_SECRET)
     if not (settings or secret):
         return None
     try:

@@ -17,10 +17,12 @@ from edge_runtime.receiver.control_client import ask
 from edge_runtime.settings import Settings
 from firmware_bridge.errors import InputError, LinkError
 
-Result = Literal["ok", "skipped", "warning", "failed"]
+Verdict = Literal["ok", "skipped", "warning", "failed"]
 
-FEWEST_FREE_MB, COMFORTABLE_FREE_MB = 50, 500
-UNDERVOLTAGE_NOW, UNDERVOLTAGE_SINCE_BOOT = 1 << 0, 1 << 16  # bits of the firmware's get_throttled
+MIN_FREE_MB = 50
+COMFORTABLE_FREE_MB = 500
+UNDERVOLTAGE_NOW = 1 << 0  # bits of the firmware's get_throttled
+UNDERVOLTAGE_SINCE_BOOT = 1 << 16
 HWMON = Path("/sys/class/hwmon")
 ASK_TIMEOUT_S = 10
 
@@ -28,7 +30,7 @@ log = logging.getLogger(__name__)
 
 
 class Finding(NamedTuple):
-    result: Result
+    result: Verdict
     detail: str
     remedy: str = ""
 
@@ -39,7 +41,7 @@ class Setup:
     state: Path | None = None
     model: Path | None = None
 
-    def lacking(self, scheme: str) -> Result:
+    def lacking(self, scheme: str) -> Verdict:
         """A missing link is a failure only for the source in use, and no matter if another is."""
         if self.settings.source is None:
             return "warning"
@@ -117,7 +119,7 @@ def disk(setup: Setup) -> Finding:
     if free_mb >= COMFORTABLE_FREE_MB:
         return Finding("ok", detail)
     remedy = "Make room, as with: sudo apt clean && sudo journalctl --vacuum-size=20M"
-    return Finding("failed" if free_mb < FEWEST_FREE_MB else "warning", detail, remedy)
+    return Finding("failed" if free_mb < MIN_FREE_MB else "warning", detail, remedy)
 
 
 def power(_setup: Setup) -> Finding:

@@ -77,10 +77,10 @@ def bench(
     from edge_runtime.model.load import load_model
     from edge_runtime.model.quiet import quiet_stderr
     from edge_runtime.settings import find_settings
-    from edgepred.report.limits import parse_limit, verdict
+    from edgepred.report.bounds import parse_limit, verdict
     from edgepred.report.results import Bench
     from edgepred.report.sections import models_of, sections
-    from edgepred.report.terminal import as_text
+    from edgepred.report.text_report import as_text
 
     # All that can be refused is, before the minutes of replay.
     limits = [parse_limit("max", text, has_files=bool(files)) for text in maxima]
@@ -90,9 +90,9 @@ def bench(
     units = settings.units
     page = None
     if page_path:
-        from edgepred.report.page import Page
+        from edgepred.report.html_report import HtmlReport
 
-        page = Page(page_path)
+        page = HtmlReport(page_path)
     with quiet_stderr():
         models = [load_model(path) for path in model_paths] or [load_model()]
     for model in models:

@@ -34,7 +34,9 @@ def status(state: Path, as_json: bool) -> None:
 
 
 def _status_rows(report: dict[str, Any]) -> list[tuple[str, str]]:
-    line, link, unit = report["line"], report["link"], report["units"]
+    line = report["line"]
+    link = report["link"]
+    unit = report["units"]
     age = "" if report["age_s"] is None else f"{report['age_s'] // 60} min {report['age_s'] % 60} s old"
     if line and line["glucose"] is not None:
         value = line.get("limit", "").upper() or f"{show_glucose(line['glucose'], unit)} {UNIT_LABELS[unit]}"

@@ -2,7 +2,7 @@
 
 import asyncio
 import signal
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from pathlib import Path
 
@@ -11,16 +11,14 @@ import click
 from edgepred.file_options import file_options, read
 from firmware_bridge.demo import simulated_person
 from firmware_bridge.errors import InputError
-from firmware_bridge.events import Event
 from firmware_bridge.recording import ReadOptions
 from firmware_bridge.replay import RealTimePlayer
+from firmware_bridge.usb.simulator import DexcomReceiver, EventsSoFar, LineSensor, plug_in
 
 DEMO_DAYS = 366
 XDRIP_PORT = 17580
 SERIAL_DEVICES = ("serial", "dexcom")
 WEB_SERVICES = ("nightscout", "dexcom-share", "librelinkup")
-
-EventsSoFar = Callable[[], Sequence[Event]]
 
 
 @click.command()
@@ -95,7 +93,6 @@ async def _cloud_service(device: str, so_far: EventsSoFar, port: int) -> AsyncIt
 
 @asynccontextmanager
 async def _serial_port(device: str, so_far: EventsSoFar, link: Path | None) -> AsyncIterator[str]:
-    from firmware_bridge.usb.simulator import DexcomReceiver, LineSensor, plug_in
 
     async with plug_in(DexcomReceiver(so_far) if device == "dexcom" else LineSensor(so_far)) as path:
         if link is None:

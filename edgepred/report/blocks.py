@@ -9,7 +9,7 @@ NO_VALUE = "-"
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """The first column names each row. A heading may hold a line break."""
 
     headings: Sequence[str]
@@ -19,7 +19,7 @@ class Table:
 @dataclass(frozen=True)
 class Section:
     title: str
-    parts: Sequence[str | Table]
+    parts: Sequence[str | TextTable]
     plots: Sequence[str] = ()  # the page's, by name
 
 

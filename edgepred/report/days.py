@@ -28,7 +28,8 @@ class Day:
 
 
 def days_of(person: str, trace: Trace, minutes: int) -> Iterator[Day]:
-    readings, pairs = trace.readings, trace.pairs(minutes)
+    readings = trace.readings
+    pairs = trace.pairs(minutes)
     band = trace.band.get(minutes, np.full((2, len(readings.times)), np.nan))
     series = (
         np.array([readings.clock, readings.glucose]),

@@ -23,7 +23,9 @@ from edgepred.report.sections import GRID_LABELS, forecasters_of, models_of
 from firmware_bridge.units import MGDL_PER_MMOL, UNIT_LABELS, Unit
 
 WIDTH_IN = 9.0
-INK, GREY, RED = "#1c2430", "#7a8494", "#c62828"
+INK = "#1c2430"
+GREY = "#7a8494"
+RED = "#c62828"
 MODEL_COLOURS = ("#0b6bcb", "#d9730d", "#00876c", "#a347ba")
 ZONE_COLOURS = ("#e3f3e6", "#fdf6d8", "#fde3c3", "#f9cdc8", "#e2b6d2")
 MAX_POINTS = 20_000
@@ -61,7 +63,8 @@ class Plots:
         }[name]
         with rc_context(STYLE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-            figure, file = Figure((WIDTH_IN, 3.3), layout="constrained"), io.BytesIO()
+            figure = Figure((WIDTH_IN, 3.3), layout="constrained")
+            file = io.BytesIO()
             draw(figure)
             figure.savefig(file, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
         return file.getvalue() if figure.axes else None
@@ -72,7 +75,8 @@ class Plots:
 
     def _styles(self) -> list[tuple[str, Figures, dict[str, Any]]]:
         """Models in colour, then the baselines in grey."""
-        colours, dashes = cycle(MODEL_COLOURS), cycle((("-", "s"), ("--", "^"), (":", "D"), ("-.", "v")))
+        colours = cycle(MODEL_COLOURS)
+        dashes = cycle((("-", "s"), ("--", "^"), (":", "D"), ("-.", "v")))
         styles = []
         for name, figures in forecasters_of(self.results).items():
             style = {"color": next(colours), "linewidth": 2, "marker": "o"} if "model" in figures else {}
@@ -89,10 +93,13 @@ class Plots:
         return minutes, np.array([figures["by_minutes"][ahead][name] for ahead in minutes], dtype=float)
 
     def _days(self, figure: Figure) -> None:
-        chosen, scale, colour = chosen_days(self.days), self._scale, MODEL_COLOURS[0]
+        chosen = chosen_days(self.days)
+        scale = self._scale
+        colour = MODEL_COLOURS[0]
         figure.set_figheight(0.4 + 2.1 * len(chosen))
         for axes, (title, day) in zip(figure.subplots(len(chosen), squeeze=False).flat, chosen.items(), strict=True):
-            hours, (mean, low, high) = day.forecasts[0], day.forecasts[1:] * scale
+            hours = day.forecasts[0]
+            (mean, low, high) = day.forecasts[1:] * scale
             axes.axhspan(70 * scale, 180 * scale, color=ZONE_COLOURS[0], linewidth=0, label="target range")
             axes.plot(day.readings[0], day.readings[1] * scale, ".", color=INK, markersize=3, zorder=3, label="reading")
             axes.plot(hours, mean, color=colour, linewidth=1, label=f"forecast made {self.minutes} min before")
@@ -157,7 +164,8 @@ class Plots:
         top = min(max(420.0, float(self.pairs.max()) + 10), 620.0)
         mgdl = np.arange(0.5, top)
         for axes, (key, label) in zip(figure.subplots(1, 3, sharey=True), GRID_LABELS.items(), strict=True):
-            zones, edge = error_grids.GRIDS[key](*np.meshgrid(mgdl, mgdl)), top * self._scale
+            zones = error_grids.GRIDS[key](*np.meshgrid(mgdl, mgdl))
+            edge = top * self._scale
             colours = ListedColormap(list(ZONE_COLOURS))
             axes.imshow(zones, colours, origin="lower", extent=(0, edge, 0, edge), vmin=0, vmax=4, interpolation="none")
             opacity = float(np.clip(600 / len(truth), 0.12, 0.7))

@@ -7,6 +7,7 @@ import numpy as np
 
 from edge_runtime.alarms.rules import Schedule
 from edge_runtime.evaluation import episodes, scores
+from edge_runtime.evaluation.backtest import Backtest, backtest, readings_of
 from edge_runtime.evaluation.baselines import BASELINES
 from edge_runtime.evaluation.episodes import episode_counts
 from edge_runtime.evaluation.latency import Latency, measure_latency, percentiles
@@ -14,7 +15,6 @@ from edge_runtime.evaluation.lows import chance_calibration, lows_of, onsets_of,
 from edge_runtime.evaluation.platform_info import describe_machine
 from edge_runtime.evaluation.pooling import Figures, intervals, pooled
 from edge_runtime.evaluation.predictions import Readings, Trace
-from edge_runtime.evaluation.replay import Replay, readings_of, replay
 from edge_runtime.evaluation.risk_scores import RiskScores
 from edge_runtime.evaluation.soundings import sounding_figures
 from edge_runtime.evaluation.surveillance_grid import SurveillanceGrid
@@ -68,19 +68,19 @@ class Bench:
         """Scores everything on one person, and gives back the first model's trace. Empties `events`, to make room."""
         readings = readings_of(events, self._schedule)
         self._recordings.append(_recording(name, readings))
-        replays = [
-            replay(progress(events), readings, candidate.model, learning=self._learning)
+        backtests = [
+            backtest(progress(events), readings, candidate.model, learning=self._learning)
             for candidate in self.candidates
         ]
         for candidate in self.candidates:
             candidate.was_trained_on.append(was_trained_on(candidate.model.card, events))
         events.clear()
 
-        first = replays[0].trace
-        for candidate, replayed in zip(self.candidates, replays, strict=True):
-            candidate.people.append(self._model_figures(candidate.model, replayed, first))
-            candidate.lows.append(_lows(replayed.trace))
-            candidate.risk_scores.add_person(replayed)
+        first = backtests[0].trace
+        for candidate, found in zip(self.candidates, backtests, strict=True):
+            candidate.people.append(self._model_figures(candidate.model, found, first))
+            candidate.lows.append(_lows(found.trace))
+            candidate.risk_scores.add_person(found)
 
         every = sorted({minutes for candidate in self.candidates for minutes in candidate.model.card.horizons_min})
         detailed = sorted({minutes for candidate in self.candidates for minutes in detailed_minutes(candidate.model)})
@@ -123,21 +123,22 @@ class Bench:
             "by_minutes": scores.by_minutes(trace),
         }
 
-    def _model_figures(self, model: Model, replayed: Replay, first: Trace) -> Figures:
-        trace = replayed.trace
+    def _model_figures(self, model: Model, found: Backtest, first: Trace) -> Figures:
+        trace = found.trace
         figures = self._figures(trace, detailed_minutes(model))
         for minutes, horizon in figures["horizons"].items():
             horizon |= scores.lateness(trace, minutes)
             if trace is not first and minutes in first.mean:
                 horizon["ratio_to_first_model"] = scores.rmse_ratio(trace.pairs(minutes), first.pairs(minutes).mean)
         return figures | {
-            "warnings": {level: warning_figures(trace.readings, flags) for level, flags in replayed.low_soon.items()},
-            "alarms": {name: sounding_figures(trace.readings, each) for name, each in replayed.soundings.items()},
+            "warnings": {level: warning_figures(trace.readings, flags) for level, flags in found.low_soon.items()},
+            "alarms": {name: sounding_figures(trace.readings, each) for name, each in found.soundings.items()},
             "p_low_calibration": chance_calibration(trace),
         }
 
     def _model_results(self, candidate: Candidate) -> Figures:
-        model, card = candidate.model, candidate.model.card
+        model = candidate.model
+        card = candidate.model.card
         results: Figures = {
             "model": {
                 "name": card.name,

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from edge_runtime.display.wording import DISCLAIMER
+from edge_runtime.evaluation.backtest import AS_SET, PLAIN, SENSITIVITIES
 from edge_runtime.evaluation.baselines import BASELINES, PLAIN_ALARM_MARGIN_MGDL
 from edge_runtime.evaluation.error_grids import ZONES
 from edge_runtime.evaluation.platform_info import machine_words
 from edge_runtime.evaluation.pooling import MIN_PEOPLE, Figures
-from edge_runtime.evaluation.replay import AS_SET, PLAIN, SENSITIVITIES
 from edge_runtime.evaluation.targets import TARGET_TOP_MGDL
 from edge_runtime.glucose import LOW_MGDL, URGENT_LOW_MGDL
 from edgepred.report import verdict
-from edgepred.report.blocks import NO_VALUE, Section, Table, counted, error, number, share
+from edgepred.report.blocks import NO_VALUE, Section, TextTable, counted, error, number, share
 from edgepred.report.results import HEADLINE_MIN, nearest
 from firmware_bridge.text import printable
 from firmware_bridge.units import UNIT_LABELS, Unit, show_glucose
@@ -59,7 +59,7 @@ def _speed(results: Figures) -> Section:
         "start to first line, ms": [number(model["startup_ms"]) for model in models.values()],
         "peak memory, MiB": [number(model["peak_rss_mib"], 1) for model in models.values()],
     }
-    table = Table(["", *models], [[label, *cells] for label, cells in rows.items()])
+    table = TextTable(["", *models], [[label, *cells] for label, cells in rows.items()])
     note = f"{printable(machine_words(results['machine']))}. Start and memory are those of the predict command."
     return Section("Speed and size on this machine", [table, note], ["latency"])
 
@@ -68,8 +68,11 @@ class _Recordings:
     """The sections about recordings. With several models, those that do not compare them are about the first."""
 
     def __init__(self, results: Figures, unit: Unit) -> None:
-        self.results, self.unit, self.unit_label = results, unit, UNIT_LABELS[unit]
-        self.models, self.people = models_of(results), results["people"]
+        self.results = results
+        self.unit = unit
+        self.unit_label = UNIT_LABELS[unit]
+        self.models = models_of(results)
+        self.people = results["people"]
         self.minutes = nearest(list(results["horizons"]), HEADLINE_MIN)
         self.horizon = results["horizons"][self.minutes]
         self.of_model = f": {next(iter(self.models))}" if results["other_models"] else ""
@@ -96,13 +99,15 @@ class _Recordings:
             yield self._intervals()
 
     def _what_was_replayed(self) -> Section:
-        first, readings = self.people[0], counted(sum(person["readings"] for person in self.people), "reading")
+        first = self.people[0]
+        readings = counted(sum(person["readings"] for person in self.people), "reading")
         days = number(sum(person["days"] for person in self.people), 1)
         if len(self.people) == 1:
             title = first["name"]
             span = f"{readings} from {first['first'][:10]} to {first['last'][:10]}: {days} days of sensor time."
         else:
-            title, span = f"{len(self.people)} people", f"{readings}: {days} days of sensor time."
+            title = f"{len(self.people)} people"
+            span = f"{readings}: {days} days of sensor time."
         learning = "with learning on" if self.results["learning"] else "with learning off"
         names = " and ".join(f'"{name}"' for name in self.models)
         how = f"Replayed through {names} as if worn at the time, {learning}. No forecast saw a later reading."
@@ -148,7 +153,7 @@ class _Recordings:
             "These come from the receiver's own alarms, and count each start and repeat. A warning is needless if no "
             "low reading follows in 45 minutes. A night is calm if glucose stayed within the limits."
         )
-        return Section("What would have sounded" + self.of_model, [Table(headings, rows), note])
+        return Section("What would have sounded" + self.of_model, [TextTable(headings, rows), note])
 
     def _plain_alarm(self) -> str:
         return f"plain alarm at {self._glucose(self.results['low_limit'] + PLAIN_ALARM_MARGIN_MGDL)}"
@@ -182,7 +187,8 @@ class _Recordings:
         yield f"It gave {counted(found['false_warnings'], 'false warning')}{rate}."
 
     def _warnings(self) -> Section:
-        chosen, baselines = self.results["sensitivity"], self.results["baselines"]
+        chosen = self.results["sensitivity"]
+        baselines = self.results["baselines"]
         rows = {
             f"{name + ', ' if self.of_model else ''}{level}{' *' if level == chosen else ''}": found
             for name, model in self.models.items()
@@ -190,7 +196,7 @@ class _Recordings:
         }
         rows[self._plain_alarm()] = baselines["last_value"]["warnings"]
         rows[BASELINES["ar2"].label] = baselines["ar2"]["warnings"]
-        table = Table(
+        table = TextTable(
             [
                 "sensitivity",
                 "lows\nwarned",
@@ -225,7 +231,8 @@ class _Recordings:
         return Section("What each sensitivity would have shown, aloud or not", [table, note], ["warnings"])
 
     def _latest_lows(self) -> Section:
-        lows, episodes = self.people[0]["lows"][-LATEST_LOWS:], self.people[0]["episodes"]
+        lows = self.people[0]["lows"][-LATEST_LOWS:]
+        episodes = self.people[0]["episodes"]
         rows = [
             [
                 low["time"][:16].replace("T", " "),
@@ -239,10 +246,10 @@ class _Recordings:
             f"{self._glucose(URGENT_LOW_MGDL)} for 15 minutes, "
             f"and {episodes['low_extended'] or 'none'} lasted over two hours."
         )
-        return Section("The latest lows" + self.of_model, [Table(["began", "lowest", "warning"], rows), note])
+        return Section("The latest lows" + self.of_model, [TextTable(["began", "lowest", "warning"], rows), note])
 
     def _errors(self) -> Section:
-        table = Table(
+        table = TextTable(
             ["ahead", "average\nmiss", "assuming\nno change", "close\n(Clarke A)", "inside\nthe band", "band\nwidth"],
             [
                 [
@@ -260,9 +267,10 @@ class _Recordings:
         return Section(f"How far off, in {self.unit_label}{self.of_model}", [table, note], ["calibration"])
 
     def _ranges(self) -> Section:
-        low, high = self._glucose(LOW_MGDL), self._glucose(TARGET_TOP_MGDL)
+        low = self._glucose(LOW_MGDL)
+        high = self._glucose(TARGET_TOP_MGDL)
         names = {"low": f"under {low}", "in_range": f"{low} to {high}", "high": f"over {high}"}
-        table = Table(
+        table = TextTable(
             [
                 "the reading\nthat came",
                 "forecasts",
@@ -283,7 +291,7 @@ class _Recordings:
                 for name, found in self.horizon["ranges"].items()
             ],
         )
-        parts: list[str | Table] = [table]
+        parts: list[str | TextTable] = [table]
         if (self.horizon["ranges"]["low"]["bias"] or 0) > 0:
             parts.append("When a low came, the forecast line had tended to be too high: it alone can hide a low.")
         return Section(f"By glucose range, {self.minutes} minutes ahead{self.of_model}", parts)
@@ -297,11 +305,11 @@ class _Recordings:
                 f"{self._error(found['rmse'])} ({number(found['ratio'], 2)})" if found and found["pairs"] else NO_VALUE
             )
 
-        by_horizon = Table(
+        by_horizon = TextTable(
             ["RMSE (over last value's)", *(f"{minutes} min" for minutes in every)],
             [[name, *(rmse(found.get(minutes)) for minutes in every)] for name, found in horizons.items()],
         )
-        at_one = Table(
+        at_one = TextTable(
             [f"{self.minutes} minutes ahead", "MARD", "Clarke A", *ZONES[1:], "in band"],
             [
                 [name, number(one["mard"], 1, "%"), *self._zones(one["clarke"]), share(one["coverage"])]
@@ -312,12 +320,12 @@ class _Recordings:
         return Section("Beside simple forecasts", [by_horizon, at_one], ["horizons"])
 
     def _clinical(self) -> Section:
-        zones = Table(
+        zones = TextTable(
             [f"{self.minutes} minutes ahead", *ZONES],
             [[label, *self._zones(self.horizon[key])] for key, label in GRID_LABELS.items()],
         )
         surveillance = ["surveillance\nerror"] if self.horizon["surveillance"] else []
-        measures = Table(
+        measures = TextTable(
             ["ahead", "gRMSE", "r", "R²", "delay,\nmin", "on\nrises", "on\nfalls", "time\ngain", *surveillance],
             [
                 [
@@ -336,12 +344,13 @@ class _Recordings:
     def _each_person(self) -> Section:
         rows = []
         for person in self.people:
-            horizon, found = person["horizons"][self.minutes], person["warnings"][self.results["sensitivity"]]
+            horizon = person["horizons"][self.minutes]
+            found = person["warnings"][self.results["sensitivity"]]
             errors = self._error(horizon["rmse"]), number(horizon["ratio"], 3), share(horizon["coverage"])
             warnings = f"{found['warned']} of {found['lows']}", number(found["false_per_day"], 2)
             rows.append([person["name"], number(person["days"], 1), *errors, *warnings])
         headings = ["", "days", "RMSE", "over last\nvalue's", "inside\nthe band", "lows\nwarned", "false\na day"]
-        return Section(f"Each person, {self.minutes} minutes ahead{self.of_model}", [Table(headings, rows)])
+        return Section(f"Each person, {self.minutes} minutes ahead{self.of_model}", [TextTable(headings, rows)])
 
     def _intervals(self) -> Section:
         figures = {
@@ -363,7 +372,7 @@ class _Recordings:
         note = (
             "Errors are the mean over people, and warnings are pooled. The intervals come from resampling the people."
         )
-        return Section("With 95% intervals", [Table(["", *self.models], rows), note])
+        return Section("With 95% intervals", [TextTable(["", *self.models], rows), note])
 
     def _error(self, mgdl: float | None) -> str:
         return error(mgdl, self.unit)

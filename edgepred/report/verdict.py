@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 
+from edge_runtime.evaluation.backtest import AS_SET, PLAIN, SENSITIVITIES
 from edge_runtime.evaluation.baselines import PLAIN_ALARM_MARGIN_MGDL
 from edge_runtime.evaluation.pooling import Figures
-from edge_runtime.evaluation.replay import AS_SET, PLAIN, SENSITIVITIES
 from edge_runtime.model.card import Sensitivity
 from edgepred.report.blocks import counted, number, share
 from firmware_bridge.units import UNIT_LABELS, Unit, show_glucose

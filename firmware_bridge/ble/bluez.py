@@ -23,7 +23,7 @@ if sys.platform != "linux":
 from dbus_fast import BusType, DBusFastError, Message, MessageType, unpack_variants
 from dbus_fast.aio import MessageBus
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 ADAPTER = "org.bluez.Adapter1"
 DEVICE = "org.bluez.Device1"
@@ -54,14 +54,14 @@ _ATT_NEEDS_PAIRING = (0x05, 0x08, 0x0F)  # insufficient authentication, authoriz
 @asynccontextmanager
 async def step(doing: str, seconds: float | None = None, advice: str = _STUCK) -> AsyncIterator[None]:
     """Every call to BlueZ runs inside one of these: it gets a deadline, and fails only with a LinkError."""
-    logger.debug("Trying to %s", doing)
+    log.debug("Trying to %s", doing)
     try:
         async with asyncio.timeout(seconds or CALL_S):
             yield
     except TimeoutError:
         raise LinkError(f"Could not {doing}: no answer. {advice}") from None
     except (BleakError, DBusFastError, OSError, EOFError) as error:
-        logger.debug("Could not %s: %r", doing, error)
+        log.debug("Could not %s: %r", doing, error)
         if isinstance(error, BleakDBusError) and error.dbus_error.endswith(_GONE):
             raise LinkError(f"Could not {doing}: {RESTARTED}") from error
         remedy = _remedy(error)
@@ -76,7 +76,7 @@ async def clean_up_step(doing: str, seconds: float | None = None) -> AsyncIterat
         async with step(doing, seconds):
             yield
     except LinkError as error:
-        logger.debug("%s", error)
+        log.debug("%s", error)
 
 
 def _remedy(error: Exception) -> str | None:

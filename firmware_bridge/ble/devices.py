@@ -16,7 +16,7 @@ from firmware_bridge.ble.codec import Uuid
 from firmware_bridge.errors import InputError, LinkError
 from firmware_bridge.text import printable
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 SCAN_S = 8.0
 LOOK_EVERY_S = 0.1
@@ -81,7 +81,7 @@ async def known_devices() -> list[Sensor]:
 
 def _powered_adapters(objects: dict[str, dict[str, dict[str, Any]]]) -> list[str]:
     adapters = {path: found[ADAPTER] for path, found in sorted(objects.items()) if ADAPTER in found}
-    logger.debug("Adapters: %s", adapters)
+    log.debug("Adapters: %s", adapters)
     usable = [path for path, adapter in adapters.items() if "central" in adapter.get("Roles", ["central"])]
     powered = [path for path in usable if adapters[path].get("Powered")]
     if not powered:
@@ -120,7 +120,7 @@ async def listen(seconds: float | None = None, until: str | None = None) -> dict
                     for device in scanner.discovered_devices:
                         heard[device.address.upper()] = Sensor(device.details["path"], device.details["props"])
                     await asyncio.sleep(LOOK_EVERY_S)
-    logger.debug("Heard: %s", {address: sensor.properties for address, sensor in heard.items()})
+    log.debug("Heard: %s", {address: sensor.properties for address, sensor in heard.items()})
     return heard
 
 

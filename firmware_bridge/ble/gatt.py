@@ -17,7 +17,7 @@ from firmware_bridge.ble.link_watch import watch_link
 from firmware_bridge.ble.session import SensorIdentity
 from firmware_bridge.errors import LinkError
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 CONNECT_S = 30.0
 HANG_UP_S = 4.0
@@ -61,7 +61,7 @@ class SensorConnection:
             try:
                 refuse_unsupported(self.sensor.address, await self._connect())
                 identity = await self._identify()
-                logger.debug("Connected to %s", identity)
+                log.debug("Connected to %s", identity)
                 yield identity
             finally:
                 # Needed even after a drop: it closes the client's D-Bus connection.
@@ -139,9 +139,9 @@ class SensorConnection:
                     await self.write(Uuid.RACP, control_points.ABORT_REPORT)
                     break
         except LinkError as error:
-            logger.debug("The request for stored records failed: %s", error)
+            log.debug("The request for stored records failed: %s", error)
             self._require_link()  # a sensor that refuses only this can still give live readings
-        logger.debug("Asked from minute %d: %d records, answer %s", first, len(self.records), self._answer)
+        log.debug("Asked from minute %d: %d records, answer %s", first, len(self.records), self._answer)
         return self._answer
 
     def _progressed(self, count: int) -> bool:
@@ -167,11 +167,11 @@ class SensorConnection:
         for _ in range(TRIES):
             async with self._step("read"):
                 data = await self._client.read_gatt_char(uuid.value)
-            logger.debug("%s: %s", uuid.name, data.hex(" "))
+            log.debug("%s: %s", uuid.name, data.hex(" "))
             try:
                 return decode(bytes(data))
             except DamagedValue as error:
-                logger.debug("That value is damaged: %s", error)
+                log.debug("That value is damaged: %s", error)
         raise LinkError(f"The sensor {self.sensor.address} keeps sending a damaged {uuid.name.lower()} value. {NEARER}")
 
     @asynccontextmanager
@@ -187,21 +187,21 @@ class SensorConnection:
             raise LinkError(f"The link to the sensor {self.sensor.address} dropped. {NEARER}")
 
     def _on_measurement(self, _characteristic: object, data: bytearray) -> None:
-        logger.debug("MEASUREMENT: %s", data.hex(" "))
+        log.debug("MEASUREMENT: %s", data.hex(" "))
         try:
             for record in codec.decode_measurements(bytes(data), crc=self._crc):
                 self.records[record.offset_min] = record
         except DamagedValue as error:
-            logger.debug("That measurement is damaged: %s", error)
+            log.debug("That measurement is damaged: %s", error)
             self.damaged += 1
         self._news.set()
 
     def _on_answer(self, _characteristic: object, data: bytearray) -> None:
-        logger.debug("RACP: %s", data.hex(" "))
+        log.debug("RACP: %s", data.hex(" "))
         try:
             answer = control_points.decode_racp(bytes(data))
         except DamagedValue as error:  # the report then ends by its deadline
-            logger.debug("That answer is damaged: %s", error)
+            log.debug("That answer is damaged: %s", error)
             return
         if answer.request_opcode == control_points.REPORT:
             self._answer = answer.response_code
@@ -215,7 +215,7 @@ async def hang_up(sensor: Sensor) -> None:
 
 
 def refuse_unsupported(address: str, services: set[str]) -> None:
-    logger.debug("The services of %s: %s", address, sorted(services))
+    log.debug("The services of %s: %s", address, sorted(services))
     if Uuid.AUTHORIZATION_SERVICE in services:
         cause = "is locked to its maker's app by Authorization Control, which edgepred does not support"
     elif Uuid.SERVICE not in services:

@@ -8,7 +8,7 @@ from dbus_fast import Message, MessageType, unpack_variants
 
 from firmware_bridge.ble.bluez import step, system_bus
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 BUS_NAME = "org.freedesktop.DBus"
 BUS_PATH = "/org/freedesktop/DBus"
@@ -22,11 +22,11 @@ async def watch_link(path: str, on_drop: Callable[[], None], on_bluez_end: Calla
         if message.message_type != MessageType.SIGNAL:
             return
         if message.member == "NameOwnerChanged":
-            logger.debug("The owner of BlueZ's name changed: %s", message.body)
+            log.debug("The owner of BlueZ's name changed: %s", message.body)
             on_bluez_end()
         elif message.member == "PropertiesChanged":
             changed = unpack_variants(message.body[1])
-            logger.debug("%s changed: %s", path, changed)
+            log.debug("%s changed: %s", path, changed)
             if changed.get("Connected") is False:
                 on_drop()
 

@@ -12,7 +12,7 @@ from firmware_bridge.ble import bluez, devices
 from firmware_bridge.ble.gatt import SensorConnection, hang_up, refuse_unsupported
 from firmware_bridge.errors import InputError, LinkError
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 AGENT_PATH = "/org/edgepred/agent"
 PAIR_S = 120.0
@@ -75,7 +75,7 @@ async def _check_bond(sensor: devices.Sensor) -> None:
             if error.needs_user:
                 raise
             if connection.early_drops == early_drops:  # no link came up, so it is out of range
-                logger.debug("The bond could not be checked: %s", error)
+                log.debug("The bond could not be checked: %s", error)
                 return
             early_drops = connection.early_drops
 
@@ -86,7 +86,7 @@ async def _pair_through_agent(bus: MessageBus, sensor: devices.Sensor, ask_pin: 
     def agent(message: Message) -> Message | bool | None:
         if message.message_type != MessageType.METHOD_CALL or message.path != AGENT_PATH:
             return None
-        logger.debug("BlueZ asks the pairing agent: %s", message.member)  # never the answer, which is the PIN
+        log.debug("BlueZ asks the pairing agent: %s", message.member)  # never the answer, which is the PIN
         if message.member in ("Release", "Cancel"):
             return Message.new_method_return(message)
         if message.member == "RequestPasskey" and message.body == [sensor.path] and not asked.done():

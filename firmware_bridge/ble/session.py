@@ -10,7 +10,7 @@ from firmware_bridge.ble.codec import Measurement, SensorState, SensorStatus, St
 from firmware_bridge.ble.session_file import SessionStart
 from firmware_bridge.events import LIMIT_MGDL, Event, Notice, Reading, SensorChange, SensorError
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 INTERVAL_MIN = 5
 DRIFT_S = 120  # how far the sensor's clock may stray from ours before its records are dated afresh
@@ -83,7 +83,7 @@ class SensorSession:
 
     def observe(self, sensor: SensorIdentity, status: SensorStatus, clocks: ClockTimes) -> None:
         if self._strays(status, clocks) and SensorState.SESSION_STOPPED not in status.state:
-            logger.debug("The clocks have drifted %d s apart", _start_by(status, clocks) - self._start)
+            log.debug("The clocks have drifted %d s apart", _start_by(status, clocks) - self._start)
             self._start = _start_by(status, clocks)
         self.sensor = sensor
         self._status = status

@@ -5,7 +5,7 @@ import logging
 from pathlib import Path
 from typing import NamedTuple
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 FILE_NAME = "ble-session.json"
 FORMAT = 1
@@ -23,7 +23,7 @@ def load_start(state: Path | None) -> SessionStart | None:
         content = json.loads((state / FILE_NAME).read_bytes())
         return SessionStart(str(content["address"]), int(content["instant"]))
     except (OSError, ValueError, LookupError, TypeError, OverflowError) as error:
-        logger.debug("No earlier start of a session could be read: %r", error)
+        log.debug("No earlier start of a session could be read: %r", error)
         return None
 
 
@@ -36,4 +36,4 @@ def save_start(state: Path | None, start: SessionStart) -> None:
         path.touch(mode=0o600)
         path.write_text(json.dumps({"format": FORMAT, **start._asdict()}))
     except OSError as error:
-        logger.debug("The session's start could not be kept: %r", error)
+        log.debug("The session's start could not be kept: %r", error)

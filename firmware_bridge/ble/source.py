@@ -17,7 +17,7 @@ from firmware_bridge.errors import LinkError
 from firmware_bridge.events import Event, Notice
 from firmware_bridge.source import Now, Source, SourceSpec
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 POLL_S = 45.0
 SILENT_MIN = 2 * INTERVAL_MIN + 1
@@ -97,7 +97,7 @@ class BleSource(Source):
         self._session = SensorSession(sensor, status, clocks, session)
         if session is None:
             self._session.keep_start(self._saved_start)
-        logger.debug("A session began at %d, by its status %s", self._session.start.instant, status)
+        log.debug("A session began at %d, by its status %s", self._session.start.instant, status)
         return self._session
 
     def _no_session(self, sensor: SensorIdentity) -> LinkError:

@@ -16,7 +16,7 @@ from firmware_bridge.dexcom_codes import from_code
 from firmware_bridge.events import Event
 from firmware_bridge.text import printable
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 SERVICES_PATH = "/ShareWebServices/Services/"
 DATE = re.compile(r"Date\((\d{13})")  # in milliseconds, whatever offset follows
@@ -60,7 +60,7 @@ class DexcomShareAccount(CloudAccount):
             try:
                 self._dexcom = _GuardedDexcom(credentials, self._region, self._session, self._simulator)
             except (AccountError, ArgumentError) as error:  # the second is also raised for an id of all zeros
-                logger.debug("The login was refused: %s", error)
+                log.debug("The login was refused: %s", error)
                 raise LoginRefused(LOCKED if error.enum is AccountErrorEnum.MAX_ATTEMPTS else WRONG_LOGIN) from None
 
     def read(self) -> CloudReadings:
@@ -81,7 +81,7 @@ class DexcomShareAccount(CloudAccount):
             yield
         except (DexcomError, AttributeError) as error:  # the second is for an error reply that is no JSON object
             code = printable(str(self._session.last_field("Code")))  # not its Message, which can quote an id
-            logger.debug("pydexcom failed with %r. The service's code is %.60s", error, code)
+            log.debug("pydexcom failed with %r. The service's code is %.60s", error, code)
             raise self._session.unexpected_reply("pydexcom") from None
 
 
@@ -91,7 +91,7 @@ def to_event(record: Any) -> Event | None:
         value = float(record["Value"])
         date = DATE.search(record.get("WT") or record["DT"])
     except (LookupError, TypeError, ValueError, OverflowError) as error:
-        logger.debug("A record cannot be read: %r", error)
+        log.debug("A record cannot be read: %r", error)
         return None
     if date is None or not 0 <= value <= MAX_MGDL:
         return None

@@ -15,7 +15,7 @@ from firmware_bridge.network.http_failures import (
     status_failure,
 )
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 TIMEOUT_S = 15
 ADVICE = "Check this machine's internet connection."
@@ -41,14 +41,14 @@ class GuardedSession(requests.Session):
         except OSError as error:  # which the errors of requests all are
             raise connection_failure(self._name, error, ADVICE) from None
         self.last_status = reply.status_code
-        logger.debug("%s gave HTTP %d, %d bytes", str(url).rpartition("/")[2], reply.status_code, len(reply.content))
+        log.debug("%s gave HTTP %d, %d bytes", str(url).rpartition("/")[2], reply.status_code, len(reply.content))
         asks_for_pause = not reply.ok and retry_after_s(reply.headers) > 0
         if asks_for_pause or reply.status_code == HTTPStatus.TOO_MANY_REQUESTS:
             raise status_failure(self._name, reply.status_code, reply.headers)
         try:
             self.last_body = reply.json()
         except (ValueError, RecursionError) as error:
-            logger.debug("The reply is %s, and not JSON: %s", reply.headers.get("Content-Type"), error)
+            log.debug("The reply is %s, and not JSON: %s", reply.headers.get("Content-Type"), error)
             self.last_body = None
         return reply
 

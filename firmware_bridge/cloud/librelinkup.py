@@ -26,7 +26,7 @@ from firmware_bridge.errors import LinkError
 from firmware_bridge.events import LIMIT_MGDL, Event, Reading, SensorError
 from firmware_bridge.text import printable
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 REGIONS = [region.name.lower() for region in APIUrl]
 HIGH_MGDL = 500.0  # a Libre measures up to 400 or to 500, by its model
@@ -56,7 +56,7 @@ class LibreLinkUpAccount(CloudAccount):
             try:
                 self._authenticate(self._client)
             except RedirectError as redirect:
-                logger.debug("The account is in the region %s", redirect.region.name)
+                log.debug("The account is in the region %s", redirect.region.name)
                 self._region = redirect.region
                 self._authenticate(self._client)
 
@@ -103,7 +103,7 @@ class LibreLinkUpAccount(CloudAccount):
         except (PyLibreLinkUpError, requests.HTTPError, ValueError, LookupError, TypeError, AttributeError) as error:
             # Not the error's text: pydantic quotes the reply, which holds the token.
             status = self._session.last_field("status")
-            logger.debug("pylibrelinkup failed with %s. The reply's status is %.20r", type(error).__name__, status)
+            log.debug("pylibrelinkup failed with %s. The reply's status is %.20r", type(error).__name__, status)
             raise (self._login_failure() if logging_in else self._read_failure()) from None
 
     def _login_failure(self) -> LinkError:
@@ -160,7 +160,7 @@ def to_event(record: Any) -> Event | None:
         present_fields = {key: value for key, value in record.items() if value is not None}
         measurement = GlucoseMeasurement.model_validate({"isLow": False, "isHigh": False} | present_fields)
     except (ValueError, AttributeError) as error:
-        logger.debug("A record cannot be read: %s", error)
+        log.debug("A record cannot be read: %s", error)
         return None
     time = measurement.factory_timestamp  # in UTC, unlike `timestamp`
     value = measurement.value_in_mg_per_dl  # the library gives 0 for a missing one

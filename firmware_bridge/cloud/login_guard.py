@@ -12,7 +12,7 @@ from pathlib import Path
 from firmware_bridge.cloud.account import Credentials
 from firmware_bridge.errors import LinkError
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 FILE_NAME = "refused-logins.json"
 FORMAT = 1
@@ -78,7 +78,7 @@ class LoginGuard:
                 for key, row in json.loads(self._path.read_bytes())["refusals"].items():
                     self._refusals[key] = PastRefusal(float(row["at"]), float(row["wait_s"]), str(row["message"]))
             except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
-                logger.debug("No earlier refusals could be read from %s: %r", self._path, error)
+                log.debug("No earlier refusals could be read from %s: %r", self._path, error)
         return self._refusals
 
     def _save(self) -> None:
@@ -94,9 +94,7 @@ class LoginGuard:
                 os.fsync(file.fileno())
             draft.replace(self._path)
         except OSError as error:
-            logger.warning(
-                "Could not write %s (%s), so a restart will try the login again.", self._path, error.strerror
-            )
+            log.warning("Could not write %s (%s), so a restart will try the login again.", self._path, error.strerror)
 
 
 @cache

@@ -22,7 +22,7 @@ from firmware_bridge.network.schedule import Pace
 from firmware_bridge.network.secret import SECRET_VARIABLE, read_secret
 from firmware_bridge.source import Now, Source, SourceSpec
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 ACCOUNT_VARIABLE = "EDGEPRED_ACCOUNT"
 SIMULATOR_ADDRESS = re.compile(r"http://(127\.0\.0\.1|localhost):\d{1,5}")  # a password goes nowhere else in the clear
@@ -93,7 +93,7 @@ class CloudSource(Source):
             try:
                 return await self._call(self._account.read)
             except LoginExpired as error:
-                logger.debug("The session has ended (%s), so it logs in again", error)
+                log.debug("The session has ended (%s), so it logs in again", error)
                 self._logged_in = False
         await self._log_in(present)
         try:

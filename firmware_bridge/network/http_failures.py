@@ -11,7 +11,7 @@ from http import HTTPStatus
 
 from firmware_bridge.errors import LinkError
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 MAX_RETRY_AFTER_S = 3600  # a mistaken header must not end the readings for days
 RATE_LIMIT_WAIT_S = 120  # when the service names no time
@@ -40,7 +40,7 @@ def _header_instant(text: str) -> float | None:
     try:
         return mktime_tz(fields) if fields else None
     except (ValueError, OverflowError) as error:
-        logger.debug("A header's date is out of range: %s", error)
+        log.debug("A header's date is out of range: %s", error)
         return None
 
 
@@ -55,7 +55,7 @@ def status_failure(name: str, status: int, headers: Mapping[str, str]) -> LinkEr
 
 def connection_failure(name: str, error: BaseException, advice: str) -> LinkError:
     causes = _causes(error)
-    logger.debug("The request to %s failed with %s", name, " from ".join(type(cause).__name__ for cause in causes))
+    log.debug("The request to %s failed with %s", name, " from ".join(type(cause).__name__ for cause in causes))
     for cause in reversed(causes):  # the innermost is the system's own
         if isinstance(cause, ssl.SSLCertVerificationError):
             reason = cause.verify_message.rstrip(".")

@@ -10,7 +10,7 @@ from firmware_bridge.network.schedule import DAY_S, Pace, PollSchedule
 from firmware_bridge.network.upload_log import UploadLog
 from firmware_bridge.source import Now
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 MAX_QUIET_S = 45  # a source must yield at least once a minute, also while it only waits
 NOTICE_REPEAT_S = 6 * 3600
@@ -61,7 +61,7 @@ class Poller:
         new_dates = [event.instant for event in news if isinstance(event, Reading | SensorError)]
         self.schedule.polled(started_at, present.timestamp(), self.uploads.dates(), new_dates)
         pause_s = self.schedule.next_poll_at() - started_at
-        logger.debug("The poll gave %d entries and %d other events. Next in %.0f s", len(entries), len(others), pause_s)
+        log.debug("The poll gave %d entries and %d other events. Next in %.0f s", len(entries), len(others), pause_s)
         return sorted([*entries, *others], key=in_order)
 
 

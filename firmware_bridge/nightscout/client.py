@@ -16,7 +16,7 @@ from firmware_bridge.nightscout.record_parser import instant_of
 from firmware_bridge.nightscout.server_api import iso_text
 from firmware_bridge.nightscout.site import ENTRIES, Site
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 TIMEOUT = aiohttp.ClientTimeout(total=20, sock_connect=5)  # Nightscout delays its refusals by 5 s or more
 REFUSED_WAIT_S = 300  # each wrong secret makes Nightscout slower for the whole household, its uploader included
@@ -76,7 +76,7 @@ class NightscoutClient:
         self.count_request()
         try:
             async with self.session.get(address, headers=headers, allow_redirects=False, timeout=TIMEOUT) as reply:
-                logger.debug("GET %s %s gave HTTP %d, %s", route, query, reply.status, reply.content_type)
+                log.debug("GET %s %s gave HTTP %d, %s", route, query, reply.status, reply.content_type)
                 if reply.status != HTTPStatus.OK:
                     raise self._refusal(reply.status, reply.headers)
                 body = bytearray()
@@ -94,7 +94,7 @@ class NightscoutClient:
         try:
             records = json.loads(body.decode("utf-8-sig", "replace").strip() or "[]")
         except (ValueError, RecursionError) as error:
-            logger.debug("A reply of %d bytes is not JSON: %s", len(body), error)
+            log.debug("A reply of %d bytes is not JSON: %s", len(body), error)
             raise LinkError(self._not_nightscout("sent a reply that is not JSON")) from None
         if records == {}:  # Juggluco with no data
             return []

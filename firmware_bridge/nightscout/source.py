@@ -24,7 +24,7 @@ from firmware_bridge.nightscout.record_parser import DAMAGED, MERGED, MMOL, Pars
 from firmware_bridge.nightscout.site import BARE_TREATMENTS, ENTRIES, TREATMENTS, Site, site_at
 from firmware_bridge.source import Now, Source, SourceSpec
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 PACE = Pace(requests_per_day=2700, min_pause_s=5, idle_pause_s=40, max_pause_s=60)
 POLL_WINDOW_S = 4 * 3600  # each poll covers this much, so that it finds a reading from a clock that was put back
@@ -136,7 +136,7 @@ class NightscoutSource(Source):
             return await client.since(self._treatments_route, start)
         except NoSuchRoute:
             self._treatments_route = BARE_TREATMENTS if self._treatments_route == TREATMENTS else TREATMENTS
-            logger.debug("Treatments were not found, so %s is tried", self._treatments_route)
+            log.debug("Treatments were not found, so %s is tried", self._treatments_route)
             return await client.since(self._treatments_route, start)
 
     def _treatment_news(self, fetched: FetchedRecords, start: float, present: datetime) -> list[Event]:
@@ -158,7 +158,7 @@ class NightscoutSource(Source):
 
     def _notices(self, parsed: ParsedRecords, present: datetime) -> list[Notice]:
         skipped = Counter(reason for _, reason in parsed.skipped)
-        logger.debug("The reply gave %d events. Skipped: %s", len(parsed.events), dict(skipped))
+        log.debug("The reply gave %d events. Skipped: %s", len(parsed.events), dict(skipped))
         return [Notice(present, f"{self.name} {text}") for reason, text in NOTICES.items() if reason in skipped]
 
 

@@ -22,7 +22,7 @@ from firmware_bridge.events import (
 )
 from firmware_bridge.usb.dexcom_packets import CRC_BYTES, DamagedReply, is_intact
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 PAGE_BYTES = 528
 RECORDS_BYTES = 500
@@ -150,7 +150,7 @@ def to_event(table: DexcomTable, index: int, record: DexcomRecord, date: Callabl
         stored_late = table == DexcomTable.BACKFILL or record.value & BACKFILLED
         measured_s = record.event_s if stored_late and record.event_s else record.system_s
         if measured_s > record.system_s:
-            logger.debug("Skipped a reading that was stored before it was measured: %s", record)
+            log.debug("Skipped a reading that was stored before it was measured: %s", record)
             return None
         value = record.value & GLUCOSE_BITS
         if value >= HIGH:

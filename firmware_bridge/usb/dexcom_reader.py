@@ -35,7 +35,7 @@ from firmware_bridge.usb.dexcom_pages import (
 )
 from firmware_bridge.usb.serial_port import SerialPort
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 REPLY_S = 5.0
 QUIET_S = 0.5  # a pause this long ends a reply
@@ -96,7 +96,7 @@ class DexcomReader:
                     f"going on without {_table_name(table)} records: the receiver answered with {error}."
                 )
             except LinkError as error:  # if it has gone, the next poll will say so
-                logger.debug("Could not read the %s table: %s", _table_name(table), error)
+                log.debug("Could not read the %s table: %s", _table_name(table), error)
                 self._problems.add(f"going on without {_table_name(table)} records: the receiver did not answer.")
                 break
         return events
@@ -107,7 +107,7 @@ class DexcomReader:
         )
         zero = self._now().timestamp() - self._system_s
         if abs(zero - self._clock_zero) > CLOCK_TOLERANCE_S:
-            logger.debug("The receiver's system clock reads %d s, so records are dated anew", self._system_s)
+            log.debug("The receiver's system clock reads %d s, so records are dated anew", self._system_s)
             self._clock_zero = round(zero)
 
     def _date(self, system_s: int) -> datetime:
@@ -166,7 +166,7 @@ class DexcomReader:
         except DamagedReply as error:
             self._problems.add(f"skipped {_table_name(table)} records: the receiver keeps sending {error}.")
             return None
-        logger.debug("Read %s page %d: revision %d, %d records", table.name, number, page.revision, len(page.records))
+        log.debug("Read %s page %d: revision %d, %d records", table.name, number, page.revision, len(page.records))
         if table == DexcomTable.GLUCOSE:
             self._glucose_revision = max(self._glucose_revision, page.revision)
         return page
@@ -184,7 +184,7 @@ class DexcomReader:
                 reply = await self._reply()
                 return decode(reply.answer(size))
             except (DamagedReply, RefusedRequest) as error:
-                logger.debug("%s was answered with %s", command.name, error)
+                log.debug("%s was answered with %s", command.name, error)
                 is_final = isinstance(error, RefusedRequest) and error.status in (UNKNOWN_COMMAND, BAD_PARAMETER)
                 if is_final or not tries_left:
                     raise

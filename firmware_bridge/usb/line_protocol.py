@@ -19,7 +19,7 @@ from firmware_bridge.events import (
     TreatmentKind,
 )
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 MAX_LINE_BYTES = 96
 FRAME = re.compile(rb"([ -~]*)\*([0-9A-Fa-f]{4})")
@@ -46,13 +46,13 @@ class LineDecoder:
     def _decode(self, line: bytes, now: datetime) -> Event:
         frame = FRAME.fullmatch(line) if len(line) < MAX_LINE_BYTES else None
         if not frame or crc_hqx(frame[1], 0) != int(frame[2], 16):
-            logger.debug("The line %r is too long or fails its checksum", line)
+            log.debug("The line %r is too long or fails its checksum", line)
             return Notice(now, "skipped a line that is too long or fails its checksum. Check the cable and baud rate.")
         self.has_valid_line = True
         try:
             return _event(frame[1].decode(), now)
         except ValueError as error:
-            logger.debug("Skipped %r: a line %s", line, error)
+            log.debug("Skipped %r: a line %s", line, error)
             return Notice(now, f"skipped a line {error}. See the line protocol in hardware.md.")
 
 

@@ -12,7 +12,7 @@ import serial
 from firmware_bridge.errors import LinkError
 from firmware_bridge.usb.dexcom_packets import DexcomCommand, request
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 BAUD = 115200
 READ_BYTES = 4096
@@ -33,14 +33,14 @@ class SerialPort:
         try:
             self._port = serial.Serial(path, BAUD, timeout=0, write_timeout=1, exclusive=True)
         except (*PORT_ERRORS, ValueError) as error:
-            logger.debug("Could not open %s: %r", path, error)
+            log.debug("Could not open %s: %r", path, error)
             code = getattr(error, "errno", None) or 0
             why = WHY_NOT_OPEN.get(code, "cannot be opened as a serial port. Find the port with `edgepred scan`.")
             raise LinkError(f"{path}: {why}", needs_user=code == errno.EACCES) from error
-        logger.debug("Opened %s at %d baud", path, BAUD)
+        log.debug("Opened %s at %d baud", path, BAUD)
 
     def send(self, command: DexcomCommand, payload: bytes = b"") -> None:
-        logger.debug("Sending %s %s", command.name, payload.hex(" "))
+        log.debug("Sending %s %s", command.name, payload.hex(" "))
         with self._plugged_in():
             self._port.write(request(command, payload))
 
@@ -58,7 +58,7 @@ class SerialPort:
         with self._plugged_in():
             data = self._port.read(READ_BYTES)
         if data:
-            logger.debug("Received %r", data)
+            log.debug("Received %r", data)
         return data
 
     def discard_input(self) -> None:
@@ -71,12 +71,12 @@ class SerialPort:
             try:
                 action()
             except PORT_ERRORS as error:
-                logger.debug("While closing %s: %r", self.path, error)
+                log.debug("While closing %s: %r", self.path, error)
 
     @contextmanager
     def _plugged_in(self) -> Iterator[None]:
         try:
             yield
         except PORT_ERRORS as error:
-            logger.debug("%s failed: %r", self.path, error)
+            log.debug("%s failed: %r", self.path, error)
             raise LinkError(f"{self.path} was unplugged or has stopped. Check its cable and power.") from error

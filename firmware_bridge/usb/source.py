@@ -16,7 +16,7 @@ from firmware_bridge.usb.line_protocol import LineDecoder
 from firmware_bridge.usb.ports import G7_ADVICE, find_ports
 from firmware_bridge.usb.serial_port import BAUD, SerialPort
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 FIRST_CONTACT_S = 24 * 3600
 POLL_S = 5
@@ -47,7 +47,7 @@ class SerialSource(Source):
                 port.send(DexcomCommand.PING)
                 events, packets = await _burst(port, lines, now, self._poll_s)
                 if Packet(ACK) in packets and not lines.has_valid_line:
-                    logger.debug("%s answered the ping as a Dexcom receiver", port.path)
+                    log.debug("%s answered the ping as a Dexcom receiver", port.path)
                     async with aclosing(DexcomReader(port, now).batches(since, self._poll_s)) as batches:
                         async for batch in batches:
                             yield batch
@@ -85,7 +85,7 @@ async def _burst(port: SerialPort, lines: LineDecoder, now: Now, wait_s: float) 
 def choose_port(path: str | None) -> str:
     """Without a path only a Dexcom receiver is taken: nothing is sent to a device that nobody named."""
     ports = find_ports()
-    logger.debug("USB serial ports: %s", ports)
+    log.debug("USB serial ports: %s", ports)
     if path:
         ports = [port for port in ports if Path(port.path).resolve() == Path(path).resolve()]
     receivers = [port.path for port in ports if port.kind == "dexcom"]

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from edge_runtime.evaluation.backtest import readings_of
 from edge_runtime.evaluation.baselines import BASELINES, ar2, momentum
 from edge_runtime.evaluation.predictions import Readings
-from edge_runtime.evaluation.replay import readings_of
 from firmware_bridge.demo import simulated_person
 
 MINUTES = (5, 10, 15, 20, 25, 30, 120)

@@ -3,11 +3,11 @@ from datetime import datetime, timedelta, timezone
 import numpy as np
 import pytest
 
+from edge_runtime.evaluation.backtest import readings_of
 from edge_runtime.evaluation.episodes import episode_counts, lows
 from edge_runtime.evaluation.lows import brier, chance_calibration, lows_of, warning_figures
 from edge_runtime.evaluation.pooling import pooled
 from edge_runtime.evaluation.predictions import Readings, Trace
-from edge_runtime.evaluation.replay import readings_of
 from firmware_bridge.events import Reading
 
 

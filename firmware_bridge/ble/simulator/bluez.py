@@ -13,7 +13,7 @@ from dbus_fast.aio import MessageBus
 
 from firmware_bridge.ble.bluez import ADAPTER, DEVICE
 from firmware_bridge.ble.codec import Uuid
-from firmware_bridge.ble.simulator.sensor import Notification, SimulatedSensor
+from firmware_bridge.ble.simulator.sensor import GattNotification, SimulatedSensor
 
 HCI = "/org/bluez/hci0"
 SERVICE = "org.bluez.GattService1"
@@ -75,7 +75,7 @@ class SimulatedBlueZ:
         self.faults: dict[str, str | None] = {}
         # What Connect answers when a sensor has lost its bond. None: nothing, and BlueZ goes on making links.
         self.lost_bond_answer: str | None = "br-connection-canceled"
-        self.air: Callable[[list[Notification]], list[Notification]] = list
+        self.air: Callable[[list[GattNotification]], list[GattNotification]] = list
         self._objects: dict[str, tuple[str, dict[str, Any]]] = {}
         self._subscribed: set[str] = set()
         self._connecting: set[str] = set()
@@ -110,7 +110,7 @@ class SimulatedBlueZ:
     def connected(self, sensor: SimulatedSensor) -> bool:
         return _path(sensor) in self._objects and self._objects[_path(sensor)][1]["Connected"]
 
-    def notify(self, sensor: SimulatedSensor, *notifications: Notification) -> None:
+    def notify(self, sensor: SimulatedSensor, *notifications: GattNotification) -> None:
         for uuid, data in self.air(list(notifications)):
             if _path(sensor, uuid) in self._subscribed:
                 self._set(_path(sensor, uuid), Value=data)

@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 from firmware_bridge.ble import codec, control_points
 from firmware_bridge.ble.codec import Measurement, SensorState, SFloat, Uuid
 
-Notification = tuple[Uuid, bytes]
+GattNotification = tuple[Uuid, bytes]
 HEALTHY = SensorState.CALIBRATION_NOT_ALLOWED
 
 
@@ -66,7 +66,7 @@ class SimulatedSensor:
     def age_min(self) -> int:
         return int(self.clock() - self.began) // 60
 
-    def measure(self, glucose: SFloat, offset_min: int | None = None, state: SensorState = HEALTHY) -> Notification:
+    def measure(self, glucose: SFloat, offset_min: int | None = None, state: SensorState = HEALTHY) -> GattNotification:
         """Stores a record, and returns the notification that would announce it."""
         if glucose in ("-INF", "+INF"):
             state |= SensorState.MALFUNCTION | (
@@ -87,7 +87,7 @@ class SimulatedSensor:
         }
         return self._sealed(values[uuid])
 
-    def write(self, uuid: Uuid, data: bytes) -> list[Notification]:
+    def write(self, uuid: Uuid, data: bytes) -> list[GattNotification]:
         self.written.append((uuid, data))
         if uuid == Uuid.RACP:
             return self._access_records(control_points.decode_racp(data))
@@ -104,7 +104,7 @@ class SimulatedSensor:
             )
         ]
 
-    def _access_records(self, request: control_points.ControlPointMessage) -> list[Notification]:
+    def _access_records(self, request: control_points.ControlPointMessage) -> list[GattNotification]:
         found = []
         code = control_points.SUCCESS if request.opcode == control_points.ABORT else control_points.UNSUPPORTED
         if request.opcode == control_points.REPORT:
@@ -112,7 +112,7 @@ class SimulatedSensor:
             code = control_points.SUCCESS if found else control_points.NO_RECORDS
         return [*found, (Uuid.RACP, bytes([control_points.RACP_ANSWER, 0, request.opcode, code]))]
 
-    def _announce(self, record: Measurement) -> Notification:
+    def _announce(self, record: Measurement) -> GattNotification:
         return Uuid.MEASUREMENT, encode_measurement(record, crc=self.crc)
 
     def _sealed(self, data: bytes) -> bytes:

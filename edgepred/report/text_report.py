@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Iterable, Iterator
 
-from edgepred.report.blocks import Section, Table
+from edgepred.report.blocks import Section, TextTable
 
 WIDTH = 80
 INDENT = "  "
@@ -18,9 +18,9 @@ def _lines(section: Section) -> Iterator[str]:
     if section.title:
         yield section.title
     for index, part in enumerate(section.parts):
-        if index and Table in (type(part), type(section.parts[index - 1])):
+        if index and TextTable in (type(part), type(section.parts[index - 1])):
             yield ""
-        if isinstance(part, Table):
+        if isinstance(part, TextTable):
             yield from _table(part)
         else:
             yield from textwrap.wrap(
@@ -28,7 +28,7 @@ def _lines(section: Section) -> Iterator[str]:
             )
 
 
-def _table(table: Table) -> Iterator[str]:
+def _table(table: TextTable) -> Iterator[str]:
     headings = [heading.split("\n") for heading in table.headings]
     depth = max(map(len, headings))
     rows = [*zip(*([""] * (depth - len(lines)) + lines for lines in headings), strict=True), *table.rows]

@@ -16,27 +16,27 @@ SPEED_NAMES = (
 Side = Literal["max", "min"]
 
 
-class Limit(NamedTuple):
+class Bound(NamedTuple):
     side: Side
     name: str
-    bound: float
+    value: float
 
     def check(self, model: Figures) -> Figures:
         """A figure that could not be measured fails."""
         group, _, part = self.name.partition(".")
         value = (model if self.name in SPEED_NAMES else model["accuracy"])[group]
         value = value[part] if part else value
-        passed = value is not None and (value <= self.bound if self.side == "max" else value >= self.bound)
+        passed = value is not None and (value <= self.value if self.side == "max" else value >= self.value)
         return {
             "path": model["model"]["path"],
             "name": self.name,
-            self.side: self.bound,
+            self.side: self.value,
             "value": value,
             "passed": passed,
         }
 
 
-def parse_limit(side: Side, text: str, *, has_files: bool) -> Limit:
+def parse_limit(side: Side, text: str, *, has_files: bool) -> Bound:
     name, _, number = text.partition("=")
     name = name.strip().removeprefix("accuracy.")
     known = [*SPEED_NAMES, *summary_names()]
@@ -51,7 +51,7 @@ def parse_limit(side: Side, text: str, *, has_files: bool) -> Limit:
         raise InputError(f"--{side} {text!r}: the limit must be a number, as in {name}=1.5.")
     if name not in SPEED_NAMES and not has_files:
         raise InputError(f"--{side} {text!r}: {name} is measured on recordings. Give at least one FILE.")
-    return Limit(side, name, bound)
+    return Bound(side, name, bound)
 
 
 def verdict(check: Figures) -> str:

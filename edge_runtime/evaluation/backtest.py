@@ -30,7 +30,7 @@ MINUTES_OF_LOWEST = 60
 
 
 @dataclass(frozen=True)
-class Replay:
+class Backtest:
     trace: Trace
     low_soon: dict[Sensitivity, Flags]  # where it would have held at each
     risk: dict[str, Floats]  # by RISK_FIELDS, NaN where not given; `p_low` and the mean's lowest stand in for theirs
@@ -49,7 +49,7 @@ def readings_of(events: Iterable[Event], schedule: Schedule | None = None) -> Re
     return Readings(times, clock, glucose, schedule or Schedule())
 
 
-def replay(events: Iterable[Event], readings: Readings, model: Model, *, learning: bool) -> Replay:
+def backtest(events: Iterable[Event], readings: Readings, model: Model, *, learning: bool) -> Backtest:
     schedule = readings.schedule
     forecaster = Forecaster(model, learning=learning)
     alarms = _Alarms(schedule)
@@ -66,7 +66,7 @@ def replay(events: Iterable[Event], readings: Readings, model: Model, *, learnin
         lines.add(event.instant, variants)
         alarms.on_reading(event, variants, forecaster.spacing_s)
     low_soon = {level: lines.low_soon[level] for level in SENSITIVITIES}
-    return Replay(lines.trace(), low_soon, lines.risk, alarms.soundings)
+    return Backtest(lines.trace(), low_soon, lines.risk, alarms.soundings)
 
 
 def _with_warnings(line: Line, warnings: Sequence[str]) -> Line:

@@ -14,7 +14,7 @@ from edge_runtime.display.wording import DISCLAIMER
 from edge_runtime.evaluation.latency import Latency
 from edge_runtime.evaluation.pooling import Figures
 from edge_runtime.evaluation.predictions import Trace
-from edgepred.report.blocks import Section, Table
+from edgepred.report.blocks import Section, TextTable
 from edgepred.report.days import Day, days_of
 from edgepred.report.plots import Plots
 from edgepred.report.results import HEADLINE_MIN, nearest
@@ -57,14 +57,15 @@ DESCRIPTIONS = {
 }
 
 
-class Page:
+class HtmlReport:
     def __init__(self, path: Path) -> None:
         """Refuses a place that cannot be written, and any file but a page: a forgotten PAGE would cost a recording."""
         if path.exists() and not (path.is_file() and _is_page(path)):
             raise InputError(f"{path}: --report would replace this, and it is no HTML page. Name the page to write.")
         if not os.access(path.parent, os.W_OK) or not path.parent.is_dir():
             raise InputError(f"{path}: cannot write the page, because its folder is missing or read-only.")
-        self._path, self._minutes = path, HEADLINE_MIN
+        self._path = path
+        self._minutes = HEADLINE_MIN
         self._days: list[Day] = []
         self._pairs: list[Floats] = [np.empty((2, 0))]
 
@@ -93,14 +94,14 @@ def _is_page(path: Path) -> bool:
 def _section(section: Section, plots: Plots) -> Iterator[str]:
     yield f"<h2>{escape(section.title)}</h2>"
     for part in section.parts:
-        yield _table(part) if isinstance(part, Table) else f"<p>{escape(part)}</p>"
+        yield _table(part) if isinstance(part, TextTable) else f"<p>{escape(part)}</p>"
     for name in section.plots:
         if svg := plots.svg(name):
             source = f"data:image/svg+xml;base64,{b64encode(svg).decode()}"
             yield f'<div class="wide"><img alt="{DESCRIPTIONS[name]}" src="{source}"></div>'
 
 
-def _table(table: Table) -> str:
+def _table(table: TextTable) -> str:
     head = "".join(f'<th scope="col">{escape(heading)}</th>' for heading in table.headings).replace("\n", " <br>")
     rows = "\n".join(
         f'<tr><th scope="row">{escape(name)}</th>{"".join(f"<td>{escape(cell)}</td>" for cell in cells)}</tr>'
