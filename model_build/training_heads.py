@@ -29,6 +29,6 @@ def with_training_heads(network: Any, people: int, horizons: int) -> Any:
     curves = interpolation_matrix(np.linspace(0, 1, horizons), np.linspace(0, 1, PERSONAL_KNOTS) ** 2)
     at_knots = ops.sum(weights * features[:, :, None], axis=1)
     outputs = {"personal": ops.matmul(at_knots, PERSONAL_GAIN * curves.astype(np.float32))}
-    if "low_logit" in network.output:
+    if "low" not in network.output:  # the risk heads have every limit already
         outputs["low_slope"] = ops.exp(layers.Dense(1, kernel_initializer="zeros")(hidden))
     return keras.Model(network.input | {"person": person}, network.output | outputs)

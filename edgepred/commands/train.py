@@ -139,4 +139,4 @@ def _report(model: "Trained") -> None:
             ratio = f"{score.rmse / score.last_value_rmse:.3f}" if score.last_value_rmse else "-"
             click.echo(f"  {minutes:7} {score.rmse:7.2f} {score.last_value_rmse:11.2f} {ratio:>6}")
     if not recipe.is_baseline and not recipe.not_causal:
-        click.echo(f"Next: edgepred quantize {model.folder} --out {recipe.name}.tflite")
+        click.echo(f"Next: edgepred quantize {model.folder} --out {model.folder.resolve().name}.tflite")

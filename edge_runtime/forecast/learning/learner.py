@@ -11,7 +11,7 @@ from edge_runtime.features.history import History
 from edge_runtime.features.inputs import Inputs
 from edge_runtime.features.origin import STEP_S
 from edge_runtime.features.readings import RecentReadings
-from edge_runtime.forecast.learning.calibration import LOW_RANGE_MGDL, LOW_RULE, NIGHT_RULE, Calibrations
+from edge_runtime.forecast.learning.calibration import LOW_RANGE_MGDL, LOW_RULE, LOW_RULE_1_0, NIGHT_RULE, Calibrations
 from edge_runtime.forecast.learning.pending import DueForecasts, KeptCurves, PendingForecasts
 from edge_runtime.forecast.learning.ridge import Correction
 from edge_runtime.glucose import DAY_S, LOW_MGDL, LOW_WITHIN_MIN, TOLERANCE_S, any_within, nearest_value
@@ -32,7 +32,7 @@ BIAS_FEATURE = np.ones(1)
 
 # A correction that raises the mean lowers the log odds of a low.
 LOGITS_PER_BAND = 1.5  # by this, when the first anchor is corrected by the distance to its band's lower edge
-NIGHT_LOGITS_PER_CHANGE = 1.3  # and those of the night, when the last horizon is corrected by its typical change
+NIGHT_LOGITS_PER_CHANGE = 1.6  # and those of the night, when the last horizon is corrected by its typical change
 
 NIGHT_FROM_S = 23 * 3600  # each night is judged by its first forecast from this time, and before midnight
 
@@ -79,8 +79,9 @@ class Learner:
         self._max_correction = MAX_CORRECTION * self._typical_change
 
         self._hidden_size = model.network.shapes["hidden"][0]
-        self._rule = RIDGE_RULE if card.gives_risk else RIDGE_RULE_1_0
-        self._penalty = _penalty_of_each_feature(self._rule, self._hidden_size, card.inputs)
+        self._low_rule = LOW_RULE if card.gives_risk else LOW_RULE_1_0
+        self._ridge_rule = RIDGE_RULE if card.gives_risk else RIDGE_RULE_1_0
+        self._penalty = _penalty_of_each_feature(self._ridge_rule, self._hidden_size, card.inputs)
         capacity = int((self._due_after_s + LEARN_EVERY_S) / KEEP_EVERY_S) + 2
         self.state = state or LearnerState(
             Correction.blank(len(self._penalty), len(self._anchors)),
@@ -118,7 +119,7 @@ class Learner:
             pending.add(now, glucose, network.low_logit.item() + low_shift, features, curves)
 
         calibrations = self.state.calibrations
-        low_offset = calibrations.low.value(LOW_RULE)
+        low_offset = calibrations.low.value(self._low_rule)
         risk = dict(network.risk)
         if risk:
             night = risk["night"] + night_shift
@@ -157,7 +158,7 @@ class Learner:
         calibrations.learn_band(due.glucose, truth, curves.mean - curves.below, curves.mean + curves.above, weight)
         judged = known[:, : LOW_WITHIN_MIN // ANCHOR_MIN].all(axis=1) & (due.glucose >= LOW_MGDL)
         came = any_within(np.array(readings.lows), due.instants[judged], 60 * LOW_WITHIN_MIN + TOLERANCE_S)
-        calibrations.low.learn(LOW_RULE, due.low_logits[judged], came, weight)
+        calibrations.low.learn(self._low_rule, due.low_logits[judged], came, weight)
 
         usable = known.any(axis=1)
         if usable.any():
@@ -166,7 +167,7 @@ class Learner:
             offered = curves.correction[usable] / typical
             features = due.features[usable]
             bands = np.sqrt(curves.below * curves.above)[usable] / typical
-            trust = (np.maximum(bands[:, 0], MIN_BAND) / USUAL_BAND) ** -self._rule.calm_power
+            trust = (np.maximum(bands[:, 0], MIN_BAND) / USUAL_BAND) ** -self._ridge_rule.calm_power
             self.state.correction.learn(features, errors, offered, weight, self._penalties(features), trust)
         self._take_up_state()
 
