@@ -34,7 +34,8 @@ class Ruler(NamedTuple):
     top: float = math.inf
 
     def __call__(self, mgdl: float) -> float:
-        return (min(mgdl, self.top) - self.centre) / self.unit
+        centre, unit, top = self
+        return ((mgdl if mgdl < top else top) - centre) / unit
 
 
 LEVEL = Ruler(150, 60)

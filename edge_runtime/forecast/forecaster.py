@@ -137,16 +137,13 @@ class Forecaster:
         estimate = model.estimate(window, context, history.readings.values[-1])
         if self._learner:
             estimate = self._learner.adjust(estimate, window, context, history)
-        _check_for_numbers(estimate)
-
         insulin = model.insulin.fall(history.treatments, history.readings.instants[-1])
-        mean, low, high = estimate._replace(mean=estimate.mean - insulin.by_horizon).bounded()
-        forecast = Forecast(
-            model.card.horizons_min,
-            _in_tenths(mean),
-            None if low is None else _in_tenths(low),
-            None if high is None else _in_tenths(high),
-        )
+        curves = estimate.curves(insulin.by_horizon)
+        _check_for_numbers(curves, estimate)
+
+        mean, *edges = (np.rint(curves * 10) / 10).tolist()  # in tenths
+        low, high = edges or (None, None)
+        forecast = Forecast(model.card.horizons_min, mean, low, high)
         if estimate.risk:
             risk, p_low = risk_at(estimate.risk, glucose, self.limits, history.clock_s, insulin)
             return forecast, p_low, risk
@@ -155,12 +152,7 @@ class Forecaster:
         return forecast, round(chance(estimate.low_logit.item()), CHANCE_DECIMALS), None
 
 
-def _check_for_numbers(estimate: Estimate) -> None:
-    parts = (estimate.mean, estimate.below, estimate.above, estimate.low_logit, *estimate.risk.values())
-    if math.isnan(np.concatenate([part for part in parts if part is not None]).sum()):
+def _check_for_numbers(curves: Floats, estimate: Estimate) -> None:
+    logits = () if estimate.low_logit is None else (estimate.low_logit, *estimate.risk.values())
+    if math.isnan(np.concatenate((curves, *logits), axis=None).sum()):
         raise ValueError("an output is not a number")
-
-
-def _in_tenths(mgdl: Floats) -> list[float]:
-    rounded: list[float] = (np.rint(mgdl * 10) / 10).tolist()
-    return rounded

@@ -62,10 +62,15 @@ class RiskHead:
     def at(self, curve: Floats, level: float, limit: float) -> float:
         """One forecast's answer for a limit. Beyond the knots it is that of the nearest."""
         knots = self.knots_mgdl
-        place = min(max(limit - level if self.from_reading else limit, knots[0]), knots[-1])
-        after = max(bisect_left(knots, place), 1)
+        place = limit - level if self.from_reading else limit
+        if place <= knots[0]:
+            return curve.item(0)
+        if place >= knots[-1]:
+            return curve.item(-1)
+        after = bisect_left(knots, place)
         share = (place - knots[after - 1]) / (knots[after] - knots[after - 1])
-        return curve.item(after - 1) + share * (curve.item(after) - curve.item(after - 1))
+        start = curve.item(after - 1)
+        return start + share * (curve.item(after) - start)
 
     def at_each(self, curves: Floats, levels: Floats, limit: float) -> Floats:
         return np.array([self.at(curve, level, limit) for curve, level in zip(curves, levels.tolist(), strict=True)])
@@ -193,11 +198,16 @@ class Estimate(NamedTuple):
     hidden: Floats | None = None
     risk: Mapping[str, Floats] = MappingProxyType({})  # the decoded risk heads by name: all of them, or none
 
+    def curves(self, fall: Level = 0.0) -> Floats:
+        """The mean less `fall`, then the interval's low and high edges if it has any, within what glucose can be."""
+        mean = self.mean - fall
+        edges = () if self.below is None or self.above is None else (mean - self.below, mean + self.above)
+        return np.minimum(np.maximum((mean, *edges), FLOOR_MGDL), CEILING_MGDL)
+
     def bounded(self) -> tuple[Floats, Floats | None, Floats | None]:
-        """The mean and the interval's low and high edges, all within what glucose can be."""
-        if self.below is None or self.above is None:
-            return _possible(self.mean), None, None
-        return _possible(self.mean), _possible(self.mean - self.below), _possible(self.mean + self.above)
+        """The same curves, with None for absent edges."""
+        mean, *edges = self.curves()
+        return (mean, edges[0], edges[1]) if edges else (mean, None, None)
 
     @property
     def p_low(self) -> Floats | None:
@@ -206,18 +216,20 @@ class Estimate(NamedTuple):
 
 class Decoder:
     def __init__(self, heads: tuple[Scaling, ...]) -> None:
-        self._scalings = {head.name: (np.array(head.scale, dtype=float), head.offset) for head in heads}
+        self._risk_heads = [(head.name, RISK_HEADS[head.name]) for head in heads if head.name in RISK_HEADS]
+        self._other_heads = [
+            (head.name, FORECAST_HEADS[head.name], np.array(head.scale, dtype=float), head.offset)
+            for head in heads
+            if head.name in FORECAST_HEADS
+        ]
 
     def __call__(self, outputs: Mapping[str, Floats], level: Level) -> Estimate:
         """`outputs` are by head name, as the network gives them."""
         fields: dict[str, Any] = {}
-        risk = {}
-        for name, (scale, offset) in self._scalings.items():
-            head = HEADS[name]
-            if isinstance(head, RiskHead):
-                risk[name] = head.decode(outputs[name])
-            else:
-                fields |= dict.fromkeys(head.gives, head.decode(outputs[name], scale, offset, level))
+        for name, head, scale, offset in self._other_heads:
+            for field in head.gives:
+                fields[field] = head.decode(outputs[name], scale, offset, level)
+        risk = {name: head.decode(outputs[name]) for name, head in self._risk_heads}
         if risk and isinstance(level, np.ndarray):
             fields["low_logit"] = RISK_HEADS["low"].at_each(risk["low"], level[:, 0], LOW_MGDL)[:, None]
         elif risk:
@@ -248,7 +260,3 @@ def chances(log_odds: Floats) -> Floats:
 def interpolation_matrix(points: Floats, knots: Floats) -> Floats:
     """The matrix that takes values at the knots to all points, by straight lines."""
     return np.array([np.interp(points, knots, one) for one in np.eye(len(knots))])
-
-
-def _possible(mgdl: Floats) -> Floats:
-    return np.minimum(np.maximum(mgdl, FLOOR_MGDL), CEILING_MGDL)

@@ -4,6 +4,7 @@ In recordings a dose mostly announces a meal, so whatever learns from doses rais
 network and its learner therefore never see insulin, and this fall is taken off afterwards. It cannot be negative.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -27,24 +28,23 @@ class InsulinFall(NamedTuple):
 
 
 class InsulinEffect:
+    """Insulin passes through two equal compartments, so that its action rises to a peak and then fades.
+
+    With times counted in peaks, exp(-t) of a dose is still in the first, and t exp(-t) is in the second.
+    """
+
     def __init__(self, mgdl_per_unit: float, horizons_min: Sequence[int]) -> None:
-        self._mgdl_per_unit = mgdl_per_unit
-        self._ahead_s = np.array([*(60.0 * minutes for minutes in (*horizons_min, LOW_WITHIN_MIN)), NIGHT_S])
-        self._no_fall = InsulinFall(np.zeros(len(horizons_min)), 0.0, 0.0)
+        ahead = np.array([*(60.0 * minutes for minutes in (*horizons_min, LOW_WITHIN_MIN)), NIGHT_S]) / PEAK_S
+        # What a unit that is now in the first compartment, and one in the second, will have done by each time ahead.
+        self._falls = mgdl_per_unit * np.array([1 - (1 + ahead) * np.exp(-ahead), 1 - np.exp(-ahead)])
 
     def fall(self, treatments: RecentTreatments, now: float) -> InsulinFall:
-        """From the part of each logged dose that has yet to act, and will by each time ahead."""
-        doses = treatments.during("bolus", now - ACTS_FOR_S, now)
-        if not doses or not self._mgdl_per_unit:
-            return self._no_fall
-        units = np.array([amount for _, amount, _ in doses])
-        age_s = np.array([[now - instant] for instant, _, _ in doses])
-        mgdl = self._mgdl_per_unit * units @ (_share_left(age_s) - _share_left(age_s + self._ahead_s))
+        """From the part of each logged dose that has yet to act."""
+        in_first = 0.0
+        in_second = 0.0
+        for instant, units, _ in treatments.during("bolus", now - ACTS_FOR_S, now):
+            age = (now - instant) / PEAK_S
+            in_first += units * math.exp(-age)
+            in_second += units * age * math.exp(-age)
+        mgdl = np.dot((in_first, in_second), self._falls)
         return InsulinFall(mgdl[:-2], mgdl.item(-2), mgdl.item(-1))
-
-
-def _share_left(age_s: Floats) -> Floats:
-    """Insulin passes through two equal compartments, so that its action rises to the peak and then fades."""
-    age = age_s / PEAK_S
-    left: Floats = (1 + age) * np.exp(-age)
-    return left
