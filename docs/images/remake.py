@@ -48,7 +48,8 @@ def store_the_day_before_the_warning(state: Path) -> None:
 
 
 def as_html(screen: str) -> str:
-    console, rows = Console(), []
+    console = Console()
+    rows = []
     for row in Text.from_ansi(screen.rstrip()).split(allow_blank=True):
         styles = (row.get_style_at_offset(console, index).get_html_style(THEME) for index in range(len(row)))
         cells = zip(styles, map(html.escape, row.plain), strict=True)
@@ -63,8 +64,8 @@ def save(picture: bytes, name: str) -> None:
     Image.open(io.BytesIO(picture)).convert("RGB").quantize().save(HERE / name, optimize=True)
 
 
-def photograph(page: Page, screen: str) -> None:
-    page.goto(re.findall(r"http://[\d.:]+", screen)[0])
+def photograph(page: Page, url: str, screen: str) -> None:
+    page.goto(url)
     page.get_by_role("button", name="Sound is off").click()
     page.locator(".banner.low_soon").wait_for()
     save(page.screenshot(), "page.png")
@@ -76,15 +77,19 @@ def photograph(page: Page, screen: str) -> None:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        state, tmux = Path(folder, "state"), ["tmux", "-2u", "-S", f"{folder}/tmux"]
+        state = Path(folder, "state")
+        tmux = ["tmux", "-2u", "-S", f"{folder}/tmux"]
         store_the_day_before_the_warning(state)
-        subprocess.run([*tmux, "new", "-d", "-x80", "-y29", *DEMO, "--state", state, "--web", "0"], check=True)
+        subprocess.run([*tmux, "new", "-d", "-x80", "-y31", *DEMO, "--state", state, "--web", "0"], check=True)
         try:
             while "LOW SOON" not in (screen := subprocess.check_output([*tmux, "capture-pane", "-ep"], text=True)):
                 time.sleep(0.5)
+            scrollback = subprocess.check_output([*tmux, "capture-pane", "-p", "-S", "-"], text=True)
+            url = re.findall(r"http://[\d.:]+", scrollback)[0]
             with sync_playwright() as playwright:
                 browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-                photograph(browser.new_page(viewport={"width": 390, "height": 900}, device_scale_factor=2), screen)
+                page = browser.new_page(viewport={"width": 390, "height": 916}, device_scale_factor=2)
+                photograph(page, url, screen)
         finally:
             subprocess.run([*tmux, "kill-server"], check=False)
 

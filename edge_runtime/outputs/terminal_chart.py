@@ -7,7 +7,19 @@ import numpy as np
 
 from edge_runtime.display.chart_data import AHEAD_MIN, PAST_MIN, Point, Spread, fall, future, past, time_at
 from edge_runtime.display.situation import Situation
-from edge_runtime.outputs.terminal_styles import BAND, BOLD, DIM, LOW_BAND, LOW_LIMIT, PLAIN, RED, WHITE, YELLOW, Row
+from edge_runtime.outputs.terminal_styles import (
+    BAND,
+    BOLD,
+    DIM,
+    FAINT_BAND,
+    LOW_BAND,
+    LOW_LIMIT,
+    PLAIN,
+    RED,
+    WHITE,
+    YELLOW,
+    Row,
+)
 from edge_runtime.status import ReceiverStatus
 from firmware_bridge.units import MGDL_PER_MMOL, show_glucose
 
@@ -85,7 +97,8 @@ def _draw_forecast(grid: _Grid, spreads: list[Spread], low_limit: float, *, fain
         style = DIM if faint else BOLD
         if low < high:
             for row in range(int(low), int(high) + 1):
-                grid.rows[row][column] = ("░", LOW_BAND if max(row, low) < grid.level(low_limit) else BAND)
+                is_low = max(row, low) < grid.level(low_limit)
+                grid.rows[row][column] = ("░", FAINT_BAND if faint else LOW_BAND if is_low else BAND)
             shading = grid.rows[int(mean)][column][1]
             style = f"{shading};{WHITE};{style}"
         grid.rows[int(mean)][column] = (HEIGHTS[int(mean % 1 * len(HEIGHTS))], style)

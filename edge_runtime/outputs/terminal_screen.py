@@ -11,7 +11,20 @@ from edge_runtime.display.situation import Situation, situation_of
 from edge_runtime.display.summary import Tone, link_words, summarize
 from edge_runtime.display.wording import DISCLAIMER
 from edge_runtime.outputs.terminal_chart import chart
-from edge_runtime.outputs.terminal_styles import ALARM, BAND, BOLD, CYAN, DIM, INVERSE, PLAIN, RED, STRUCK, YELLOW, Row
+from edge_runtime.outputs.terminal_styles import (
+    ALARM,
+    BAND,
+    BOLD,
+    CYAN,
+    DIM,
+    FAINT_BAND,
+    INVERSE,
+    PLAIN,
+    RED,
+    STRUCK,
+    YELLOW,
+    Row,
+)
 from edge_runtime.status import ReceiverStatus
 from firmware_bridge.text import printable
 
@@ -93,7 +106,7 @@ def _legend(status: ReceiverStatus, situation: Situation, outlook: Outlook, widt
     spreads = future(status, situation)
     legend = [("● readings   ⠒⠒ forecast   " if spreads else "● readings", DIM)]
     if any(spread.low < spread.high for spread in spreads):
-        legend += [("░░", BAND), (" 9 in 10 fall here   ", DIM)]
+        legend += [("░░", FAINT_BAND if situation.concerns_a_low else BAND), (" 9 in 10 fall here   ", DIM)]
     if fall(status, situation):
         legend += [("▾", RED), (" if the low comes", DIM)]
     return [legend, *(_wrapped(outlook.curve_note, PLAIN, width) if situation.concerns_a_low else [])]

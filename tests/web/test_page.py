@@ -130,6 +130,8 @@ def test_a_fall_alarms_snooze_and_logging_work_and_a_dead_receiver_greys_the_pag
         receiver.start(receiver.port)
         expect(page.locator("#lost")).to_be_hidden()
         expect(alarm).to_contain_text("Snoozed for another")
+        button(page, "Day").click()
+        expect(page.locator("#history-words")).to_contain_text(re.compile(r"Alarms: .*\d\d:\d\d Low\."))
 
 
 def test_an_old_reading_is_struck_out_in_either_unit_and_at_night(browser, bedside):
