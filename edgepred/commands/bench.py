@@ -21,6 +21,7 @@ from firmware_bridge.recording import ReadOptions, Recording
 from firmware_bridge.units import Unit
 
 A_PATH = click.Path(dir_okay=False, path_type=Path)
+LONG_FILE_BYTES = 2_000_000
 FIRST_PROGRESS_S = 3
 PROGRESS_EVERY_S = 10
 
@@ -139,6 +140,8 @@ def _with_progress(events: list[Event]) -> Iterator[Event]:
 
 
 def _read_person(paths: list[Path], options: ReadOptions, *, is_alone: bool) -> Recording:
+    if sum(path.stat().st_size for path in paths if path.is_file()) > LONG_FILE_BYTES:
+        click.echo(f"Reading {name_of(paths[0])}", err=True)
     recording = read_anything(paths, options)
     if not has_readings(recording):
         hint = " Each file is one person here: join one person's files with edgepred convert."
