@@ -74,7 +74,7 @@ class Console:
     def reader_left(self) -> bool:
         return self._printer.reader_left
 
-    def outputs(self, greeting: str) -> list[Output]:
+    def outputs(self, greeting: str, page_url: str) -> list[Output]:
         """`greeting` is to be seen before anything else."""
         if not self._draws:
             self._log.waiting.extend(greeting.splitlines())
@@ -83,7 +83,7 @@ class Console:
 
         with suppress(OSError):  # the view itself reports a terminal that has gone
             self._stdout.write(greeting)
-        view = TerminalView(self._stdout, ["The page's link is above: scroll up."] if greeting else [])
+        view = TerminalView(self._stdout, [f"The page: {page_url} (scroll up for its full link)"] if page_url else [])
         return [view] if sys.stderr.isatty() else [view, ErrorStream(self._log, self._stderr)]
 
     def finish(self, status: ReceiverStatus, *, recap: bool) -> None:

@@ -114,7 +114,7 @@ def run_receiver(options: RunOptions) -> int:
 async def _run(options: RunOptions) -> int:
     watchdog = Watchdog()  # first, so that no output's child inherits its socket
     messages = MessageLog(verbose=options.verbose)
-    page, greeting = _page(options)
+    pages, greeting, page_url = _page(options)
     console = Console(
         options.format,
         options.unit,
@@ -123,7 +123,7 @@ async def _run(options: RunOptions) -> int:
         live=options.source.origin == "live",
         unattended=options.unattended,
     )
-    outputs = [*page, *console.outputs(greeting)]
+    outputs = [*pages, *console.outputs(greeting, page_url)]
     with ExitStack() as stack:
         receiver = build_receiver(options, stack, Clock(options.settings.timezone), messages, outputs)
         async with AsyncExitStack() as control:
@@ -140,19 +140,20 @@ async def _run(options: RunOptions) -> int:
     return exit_code
 
 
-def _page(options: RunOptions) -> tuple[list[Output], str]:
-    """With the text that says where to find it."""
+def _page(options: RunOptions) -> tuple[list[Output], str, str]:
+    """With the text that says where to find it, and its address."""
     if not options.settings.web:
-        return [], ""
+        return [], "", ""
     from edge_runtime.web.server import WebPage
 
     page = WebPage(options.settings.web, options.state)
     try:
-        return [page], page.listen()
+        greeting = page.listen()
     except InputError:
         if not options.unattended:
             raise
-        return [page], ""  # it is tried again, and reported, as any output is
+        greeting = ""  # it is tried again, and reported, as any output is
+    return [page], greeting, page.url
 
 
 async def _until_it_ends(receiver: Receiver, options: RunOptions, console: Console, watchdog: Watchdog) -> int:
