@@ -10,6 +10,7 @@ import click
 
 from benchmarks.commands import command_rows
 from benchmarks.goals import Row, markdown
+from benchmarks.microcontroller import microcontroller_rows
 from benchmarks.receiver import live_rows, year_rows
 from edge_runtime.evaluation.platform_info import describe_machine, machine_words
 from edge_runtime.model.load import Model, load_model
@@ -21,6 +22,7 @@ def measure(model: Model, folder: Path, quick: bool) -> Iterator[Row]:
     yield from command_rows(model, folder, month, turns)
     yield from year_rows(model, folder, year, turns)
     yield from live_rows(model, folder, year, idle_s)
+    yield from microcontroller_rows(model, folder, 2 * turns)
     from benchmarks.network import network_rows  # last, so that TensorFlow's threads disturb nothing else
 
     yield from network_rows(model, 5 * turns)

@@ -37,6 +37,7 @@ COMMANDS = {
     "model": ("model", "Show a model's card; install or roll back a model."),
     "train": ("train", "Fit a float model from a recipe."),
     "quantize": ("quantize", "Convert a float model to int8, through the gate."),
+    "export": ("export", "Write the forecaster as C99, for a microcontroller."),
     "sweep": ("sweep", "Search a grid of recipes."),
 }
 TRAIN_PACKAGES = {"keras", "matplotlib", "optuna", "sklearn", "tensorflow", "tqdm"}

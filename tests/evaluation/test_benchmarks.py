@@ -19,4 +19,4 @@ def test_the_benchmark_measures_every_goal():
     program("dbus-daemon")
     done = subprocess.run([sys.executable, "-m", "benchmarks", "--quick"], cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert done.stdout.count("| met |") + done.stdout.count("| **short** |") == 15
+    assert done.stdout.count("| met |") + done.stdout.count("| **short** |") == 21

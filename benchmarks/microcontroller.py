@@ -1,0 +1,73 @@
+"""The C export's flash, RAM and instructions on an emulated Cortex-M4, and its speed on this machine."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+import numpy as np
+
+from benchmarks.c_harness import ARM_GCC, QEMU, Function, Harness, LibraryCall, api_functions, call_for, linked_size
+from benchmarks.goals import Row, markdown, ratio_row
+from edge_runtime.evaluation.latency import call_times_us
+from edge_runtime.model.load import Model, load_model
+from edgepred.options import model_option
+from firmware_bridge.demo import simulated_person
+from quantization.c_export.library_files import c_library
+
+DAYS = 4
+INVOKES_A_TURN = 1000
+HOST_FLAGS = ("-O3",)  # those of the CMake file's own build
+STATUS_OK = 0
+
+
+def microcontroller_rows(model: Model, folder: Path, turns: int) -> Iterator[Row]:
+    if not all(map(shutil.which, ("cc", ARM_GCC, QEMU))):
+        click.echo(f"The C export is not measured, since that needs cc, {ARM_GCC} and {QEMU}.", err=True)
+        return
+    export = c_library(model)
+    library = folder / "library"
+    export.write(library)
+    calls = [call_for(event) for event in simulated_person(DAYS)]
+    is_reading = np.array([call.function == Function.READING for call in calls])
+
+    emulated = Harness(model, library, folder / "emulated", emulated=True)
+    answers = emulated.run(calls)
+    is_forecast = is_reading & (answers["status"] == STATUS_OK)
+    forecasts = answers[is_forecast]
+    network_calls = [LibraryCall(Function.RUN_NETWORK, inputs=inputs) for inputs in forecasts["inputs"][::20]]
+    network_cost = np.median(emulated.run(network_calls)["cost"])
+    network_flash = linked_size(library, ["edgepred_run_network"], folder).flash_bytes
+    yield Row("C: the network's flash", f"{network_flash:,} bytes", network_flash / 1000, " kB", 40)
+    yield Row("C: the network's instructions", f"{network_cost:,.0f}", network_cost / 1e6, " M", 0.8)
+
+    whole = linked_size(library, api_functions(library), folder)
+    stack = int(answers["stack_bytes"].max())
+    ram = export.memory.state + stack + whole.static_ram_bytes
+    parts = f"{export.memory.state:,} bytes of state, {stack:,} of stack, {whole.static_ram_bytes} of the C library"
+    yield Row("C: the forecaster's flash", f"{whole.flash_bytes:,} bytes", whole.flash_bytes / 1000, " kB", 64)
+    yield Row("C: the forecaster's RAM", parts, ram / 1000, " kB", 48)
+    step_cost = np.median(forecasts["cost"])
+    costs = f"{step_cost:,.0f}; the worst, at midnight, {answers['cost'].max():,}"
+    yield Row("C: a step's instructions, median", costs, step_cost / 1e6, " M", 1)
+
+    host = Harness(model, library, folder / "host", emulated=False, flags=HOST_FLAGS)
+    step_us = []
+    invoke_us = []
+    for _ in range(turns):
+        step_us.append(np.median(host.run(calls)["cost"][is_forecast]) / 1000)
+        invoke_us.append(np.median(call_times_us(model.network.interpreter.invoke, INVOKES_A_TURN)))
+    yield ratio_row("C: a step on this machine over one invoke", np.median(step_us), np.median(invoke_us), "µs", 2)
+
+
+@click.command()
+@model_option
+def main(model_path: Path | None) -> None:
+    """Print the C export's goals alone, in Markdown."""
+    with tempfile.TemporaryDirectory() as folder:
+        click.echo(markdown(microcontroller_rows(load_model(model_path), Path(folder), turns=15)))
+
+
+if __name__ == "__main__":
+    main()
