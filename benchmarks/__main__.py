@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 
 from benchmarks.commands import command_rows
-from benchmarks.goals import Row, markdown
+from benchmarks.goals import Measurement, markdown
 from benchmarks.microcontroller import microcontroller_rows
 from benchmarks.receiver import live_rows, year_rows
 from edge_runtime.evaluation.platform_info import describe_machine, machine_words
@@ -17,7 +17,7 @@ from edge_runtime.model.load import Model, load_model
 from edgepred.options import model_option
 
 
-def measure(model: Model, folder: Path, quick: bool) -> Iterator[Row]:
+def measure(model: Model, folder: Path, quick: bool) -> Iterator[Measurement]:
     month, year, turns, idle_s = (5, 12, 1, 5) if quick else (30, 365, 7, 120)
     yield from command_rows(model, folder, month, turns)
     yield from year_rows(model, folder, year, turns)
@@ -36,14 +36,13 @@ def main(model_path: Path | None, quick: bool) -> None:
     for package in ("firmware_bridge", "edge_runtime", "edgepred"):  # an installed package has its bytecode
         compileall.compile_dir(Path(__file__).parent.parent / package, quiet=1)
     os.environ.pop("PYTHONUNBUFFERED", None)
-    load = os.getloadavg()[0]
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         for row in measure(load_model(model_path), Path(folder), quick):
             click.echo(f"{row.what}: {row.measured}", err=True)
             rows.append(row)
     size = " A quick run, which proves no goal." if quick else ""
-    click.echo(f"{machine_words(describe_machine())}; load {load:.1f} at the start.{size}\n\n{markdown(rows)}")
+    click.echo(f"{machine_words(describe_machine())}.{size}\n\n{markdown(rows)}")
 
 
 main()

@@ -6,7 +6,7 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks.goals import Row, ratio_row
+from benchmarks.goals import Measurement, ratio_row
 from edge_runtime.evaluation.latency import call_times_us, measure_latency
 from edge_runtime.model.load import Model
 from edgepred.report.footprint import EDGEPRED, Footprint, footprint, write_simulated
@@ -22,7 +22,7 @@ def floor(model: Model) -> Footprint:
     return footprint(FLOOR, model.path)
 
 
-def command_rows(model: Model, folder: Path, days: int, turns: int) -> Iterator[Row]:
+def command_rows(model: Model, folder: Path, days: int, turns: int) -> Iterator[Measurement]:
     latency = measure_latency(model, days=days)
     yield ratio_row(
         "reading to alerts over one invoke", median(latency.reading_us), median(latency.invoke_us), "µs", MAX_INVOKES

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks.goals import Row, markdown, ratio_row
+from benchmarks.goals import Measurement, markdown, ratio_row
 from benchmarks.process import EDGEPRED
 from firmware_bridge.files.read import read_recording
 from firmware_bridge.files.size_limits import MIB
@@ -88,7 +88,7 @@ def cpu_ms(path: Path, count: int) -> float:
     return 1000 * spent
 
 
-def growth_rows(folder: Path, rows: int, turns: int) -> Iterator[Row]:
+def growth_rows(folder: Path, rows: int, turns: int) -> Iterator[Measurement]:
     for name in (*TEXTS, "workbook"):
         long_file = write(folder / "ten", name, rows)
         short_file = write(folder / "one", name, rows // 10)
@@ -112,7 +112,7 @@ def zipped(path: Path, blocks: Iterable[bytes]) -> Path:
     return path
 
 
-def refusal_rows(folder: Path) -> Iterator[Row]:
+def refusal_rows(folder: Path) -> Iterator[Measurement]:
     header = b"time,glucose,note\n"
     row = b"2024-01-01T00:00:00,100,\n"
     for name, path in {
@@ -130,7 +130,7 @@ def refusal_rows(folder: Path) -> Iterator[Row]:
         if "over the limit" not in message:
             raise SystemExit(f"{name} was not refused: {message}")
         measured = f"{usage.ru_utime + usage.ru_stime:.1f} s of CPU, {time.monotonic() - start:.1f} s in all"
-        yield Row(f"refusing {name}", measured, usage.ru_maxrss / 1024, " MiB", 1024)
+        yield Measurement(f"refusing {name}", measured, usage.ru_maxrss / 1024, " MiB", 1024)
 
 
 def inspect_apple_export(path: Path, mebibytes: int) -> tuple[float, float]:
@@ -149,7 +149,7 @@ def inspect_apple_export(path: Path, mebibytes: int) -> tuple[float, float]:
     return usage.ru_maxrss / 1024, usage.ru_utime + usage.ru_stime
 
 
-def apple_memory_row(folder: Path) -> Row:
+def apple_memory_row(folder: Path) -> Measurement:
     small_mib, _ = inspect_apple_export(folder / "apple", 64)
     large_mib, cpu_s = inspect_apple_export(folder / "apple", 2048)
     name = f"Apple Health: memory for 2 GiB ({cpu_s:.0f} s of CPU) over 64 MiB"

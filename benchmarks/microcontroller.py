@@ -9,7 +9,7 @@ import click
 import numpy as np
 
 from benchmarks.c_harness import ARM_GCC, QEMU, Function, Harness, LibraryCall, api_functions, call_for, linked_size
-from benchmarks.goals import Row, markdown, ratio_row
+from benchmarks.goals import Measurement, markdown, ratio_row
 from edge_runtime.evaluation.latency import call_times_us
 from edge_runtime.model.load import Model, load_model
 from edgepred.options import model_option
@@ -22,7 +22,7 @@ HOST_FLAGS = ("-O3",)  # those of the CMake file's own build
 STATUS_OK = 0
 
 
-def microcontroller_rows(model: Model, folder: Path, turns: int) -> Iterator[Row]:
+def microcontroller_rows(model: Model, folder: Path, turns: int) -> Iterator[Measurement]:
     if not all(map(shutil.which, ("cc", ARM_GCC, QEMU))):
         click.echo(f"The C export is not measured, since that needs cc, {ARM_GCC} and {QEMU}.", err=True)
         return
@@ -39,18 +39,18 @@ def microcontroller_rows(model: Model, folder: Path, turns: int) -> Iterator[Row
     network_calls = [LibraryCall(Function.RUN_NETWORK, inputs=inputs) for inputs in forecasts["inputs"][::20]]
     network_cost = np.median(emulated.run(network_calls)["cost"])
     network_flash = linked_size(library, ["edgepred_run_network"], folder).flash_bytes
-    yield Row("C: the network's flash", f"{network_flash:,} bytes", network_flash / 1000, " kB", 40)
-    yield Row("C: the network's instructions", f"{network_cost:,.0f}", network_cost / 1e6, " M", 0.8)
+    yield Measurement("C: the network's flash", f"{network_flash:,} bytes", network_flash / 1000, " kB", 40)
+    yield Measurement("C: the network's instructions", f"{network_cost:,.0f}", network_cost / 1e6, " M", 0.8)
 
     whole = linked_size(library, api_functions(library), folder)
     stack = int(answers["stack_bytes"].max())
     ram = export.memory.state + stack + whole.static_ram_bytes
     parts = f"{export.memory.state:,} bytes of state, {stack:,} of stack, {whole.static_ram_bytes} of the C library"
-    yield Row("C: the forecaster's flash", f"{whole.flash_bytes:,} bytes", whole.flash_bytes / 1000, " kB", 64)
-    yield Row("C: the forecaster's RAM", parts, ram / 1000, " kB", 48)
+    yield Measurement("C: the forecaster's flash", f"{whole.flash_bytes:,} bytes", whole.flash_bytes / 1000, " kB", 64)
+    yield Measurement("C: the forecaster's RAM", parts, ram / 1000, " kB", 48)
     step_cost = np.median(forecasts["cost"])
     costs = f"{step_cost:,.0f}; the worst, at midnight, {answers['cost'].max():,}"
-    yield Row("C: a step's instructions, median", costs, step_cost / 1e6, " M", 1)
+    yield Measurement("C: a step's instructions, median", costs, step_cost / 1e6, " M", 1)
 
     host = Harness(model, library, folder / "host", emulated=False, flags=HOST_FLAGS)
     step_us = []

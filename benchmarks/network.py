@@ -5,7 +5,7 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks.goals import Row, ratio_row
+from benchmarks.goals import Measurement, ratio_row
 from edge_runtime.evaluation.latency import call_times_us
 from edge_runtime.model.load import Model, parse_model
 from model_build.backend import tf
@@ -17,13 +17,13 @@ from quantization.flatbuffer import has_float_tensor
 CALLS_A_TURN = 100
 
 
-def network_rows(model: Model, turns: int) -> Iterator[Row]:
+def network_rows(model: Model, turns: int) -> Iterator[Measurement]:
     card = model.card
     shapes = model.network.shapes
     floats = has_float_tensor(model.path.read_bytes())
     if card.precision != "int8" or floats:
         raise SystemExit(f"{model.path} is not full int8, which every goal assumes.")
-    yield Row("the model file", f"{model.size_bytes:,} bytes, full int8", model.size_bytes / 1000, " kB", 128)
+    yield Measurement("the model file", f"{model.size_bytes:,} bytes, full int8", model.size_bytes / 1000, " kB", 128)
 
     # The card holds the recipe. Weights do not change the speed, but zeros could be optimised away.
     chance = np.random.default_rng(0)

@@ -12,7 +12,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.commands import READINGS_A_DAY, floor
-from benchmarks.goals import Row, ratio_row
+from benchmarks.goals import Measurement, ratio_row
 from benchmarks.process import EDGEPRED, Usage, read_lines, running, usage
 from edge_runtime.model.load import Model
 from edgepred.report import footprint
@@ -28,7 +28,7 @@ FIRST_BACKFILL_LINES = 36
 SETTLE_S = 5
 
 
-def year_rows(model: Model, folder: Path, days: int, turns: int) -> Iterator[Row]:
+def year_rows(model: Model, folder: Path, days: int, turns: int) -> Iterator[Measurement]:
     month = max(1, days // 12)
     year, day = (footprint.write_simulated(folder / f"{count}.csv", count) for count in (days, 1))
     with (
@@ -58,7 +58,7 @@ def year_rows(model: Model, folder: Path, days: int, turns: int) -> Iterator[Row
     yield ratio_row(f"restart with {days} days stored over one", *map(median, zip(*restarts, strict=True)), "ms", 2)
 
 
-def live_rows(model: Model, folder: Path, days: int, idle_s: float) -> Iterator[Row]:
+def live_rows(model: Model, folder: Path, days: int, idle_s: float) -> Iterator[Measurement]:
     """After `year_rows`, in the same folder."""
     with running(sys.executable, "-m", "firmware_bridge.ble.simulator") as sensor:
         name, _, bus = read_lines(sensor, 1).decode().strip().partition("=")
@@ -76,12 +76,14 @@ def live_rows(model: Model, folder: Path, days: int, idle_s: float) -> Iterator[
         "memory with BLE and the page over the floor", after.peak_mib, floor(model).peak_rss_mib, "MiB", 2.2
     )
     busy_s = after.cpu_s - before.cpu_s
-    yield Row("a core, between readings", f"{1000 * busy_s:.0f} ms in {idle_s:g} s", 100 * busy_s / idle_s, "%", 0.5)
+    yield Measurement(
+        "a core, between readings", f"{1000 * busy_s:.0f} ms in {idle_s:g} s", 100 * busy_s / idle_s, "%", 0.5
+    )
 
     idle_mb = (after.written_bytes - before.written_bytes) / idle_s * 86400 / 1e6
     readings_mb = _stored_a_day(model, folder, days) / 1e6
     measured = f"{readings_mb:.1f} MB for readings, {idle_mb:.1f} between"
-    yield Row("written a day", measured, readings_mb + idle_mb, " MB", 20)
+    yield Measurement("written a day", measured, readings_mb + idle_mb, " MB", 20)
 
 
 def _run(model: Model, source: str, state: Path) -> tuple[str, ...]:

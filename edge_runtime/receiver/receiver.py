@@ -4,37 +4,30 @@ import asyncio
 import logging
 import math
 import time
-from collections import deque
 from collections.abc import Sequence
 from contextlib import aclosing
-from dataclasses import replace
 
 from edge_runtime.alarms import persistence
 from edge_runtime.alarms.events import AlarmEvent
 from edge_runtime.alarms.machine import AlarmState
 from edge_runtime.alarms.tracker import AlarmTracker, Present
 from edge_runtime.control import LogEntry, MarkTreated, Request, Snooze, SoundTest, Undo, Unlearn
-from edge_runtime.forecast.alerts import measured
 from edge_runtime.forecast.line import Line
-from edge_runtime.forecast.staleness import NO_DATA_S, is_stale, stale_line
 from edge_runtime.outputs.dispatcher import Dispatcher
 from edge_runtime.outputs.message_log import ANNOUNCE, MessageLog
 from edge_runtime.receiver import notices, treatment_log
 from edge_runtime.receiver.forecasts import Forecasts
 from edge_runtime.receiver.recovery import Recovery
+from edge_runtime.receiver.status_publisher import StatusPublisher
 from edge_runtime.settings import Settings
-from edge_runtime.status import ReceiverStatus
-from edge_runtime.store import queries
 from edge_runtime.store.schema import LearningReset
 from edge_runtime.store.store import Store
 from firmware_bridge.events import Event, Notice, Reading, Retraction, SensorChange, Tick
 from firmware_bridge.live import rival_readings
 from firmware_bridge.live.news import News, Stream
-from firmware_bridge.text import one_line
 
 FIRST_READING_S = 10  # after this long, having no reading at all is worth a line
 TEST_S = 5.0
-MAX_ALARM_STARTS = 100
 EVENTS_PER_TURN = 32  # a long batch lets the rest of the loop run this often
 RECORDED_STATUS_S = 0.05  # however fast a recording plays, its status is made no faster
 
@@ -52,23 +45,17 @@ class Receiver:
         store: Store | None,
         recovery: Recovery | None,
     ) -> None:
-        self.start_notices: list[str] = []
         self.store = store
         self._stream = stream
         self._forecasts = forecasts
         self._settings = settings
         self._outputs = outputs
-        self._messages = messages
         self._recovery = recovery
         self._live = stream.source.origin == "live"
-        self._started_at = stream.steady()
-        self._taking = False
         self._told_of_silence = False
         self._test_until = math.inf
-        self._doubt_at = -math.inf  # when a low whose time is in doubt last came
-        self._shown: ReceiverStatus | None = None
-        self._alarm_starts = deque(queries.alarm_starts(store.folder) if store else (), MAX_ALARM_STARTS)
         self._alarms = AlarmTracker(settings.schedule, self._on_alarm, simulated=not self._live)
+        self.status = StatusPublisher(stream, forecasts, self._alarms, settings, outputs, messages, store)
         self._restore_alarms()
         self._tell_source_of_treatments()
 
@@ -80,16 +67,16 @@ class Receiver:
 
     async def take(self, news: News) -> None:
         lines = []
-        self._taking = True
+        self.status.in_mid_batch = True
         for count, (event, backfill) in enumerate(news.arrivals, 1):
             lines.append(self._take_event(event, backfill))
             if count % EVENTS_PER_TURN == 0:
                 await asyncio.sleep(0)
-        self._taking = False
+        self.status.in_mid_batch = False
         if news.doubtful:
             lines.append(self._take_doubtful(news.doubtful))
-        if self._live or not self._shown or self._shown.lag_s >= RECORDED_STATUS_S:
-            self.show()
+        if self._live or not self.status.published or self.status.published.lag_s >= RECORDED_STATUS_S:
+            self.status.publish()
         self._commit()
         # Lines come last, so that a restart never prints one twice.
         for line in filter(None, lines):
@@ -101,14 +88,14 @@ class Receiver:
         if time.monotonic() >= self._test_until:
             self._alarms.set_test(False, self._present())
         line = None
-        if not (self._taking or self._stream.is_waiting()):
+        if not (self.status.in_mid_batch or self._stream.is_waiting()):
             if self._live:
                 self._alarms.on_tick(self._present(), self._stream.age_s() or 0)
                 line = self._line_of_silence()
             else:
                 self._alarms.catch_up(self._present())
-        self.show()
-        if not self._taking:
+        self.status.publish()
+        if not self.status.in_mid_batch:
             self._commit()
         if line:
             self._outputs.on_line(line)
@@ -127,7 +114,8 @@ class Receiver:
             case Undo():
                 entry = treatment_log.entry_to_undo(self._stream.recent.treatments(), request.id)
                 stored = self._enter([Retraction(self._stream.now(), id=entry[0].id)])
-                return f"Took back {treatment_log.describe(entry)}.{'' if stored else f' {notices.NOT_STORED_YET}'}"
+                answer = f"Took back {treatment_log.describe(entry)}."
+                return answer if stored else f"{answer} {notices.NOT_STORED_YET}"
             case SoundTest():
                 self._test_until = time.monotonic() + TEST_S
                 self._alarms.set_test(True, self._present())
@@ -135,59 +123,9 @@ class Receiver:
             case Unlearn():
                 self._enter([LearningReset(self._stream.now())])
                 return "What was learned from past forecast errors is forgotten. The readings are kept."
-        self.show()
+        self.status.publish()
         self._commit()
         return answer
-
-    def status(self) -> ReceiverStatus:
-        stream = self._stream
-        now = stream.now()
-        schedule = self._settings.schedule
-        age_s = None if self._taking else stream.age_s()  # in mid-batch, the newest line is not of the newest reading
-        spacing_s = self._forecasts.forecaster.spacing_s
-        doubtful_low = None if is_stale(stream.steady() - self._doubt_at, spacing_s) else self._alarms.doubtful_low
-        line = self._forecasts.line
-        if doubtful_low:
-            line = self._line_of_doubt(doubtful_low)
-        elif line and line.glucose is not None and (age_s is None or is_stale(age_s, spacing_s)):
-            line = replace(stale_line(now, NO_DATA_S if age_s is None else age_s), simulated=line.simulated)
-        status = ReceiverStatus(
-            now=now,
-            made_at=time.monotonic(),
-            origin=stream.source.origin,
-            source=stream.source.name,
-            link=replace(stream.link, detail=one_line(stream.link.detail)),
-            unit=self._settings.units or stream.source.unit or "mgdl",
-            limits=schedule.rules_at(now).limits,
-            night=schedule.is_night(now),
-            line=line,
-            lines=tuple(self._forecasts.lines),
-            readings=tuple(stream.recent.readings()),
-            treatments=tuple(filter(treatment_log.is_loggable, stream.recent.treatments())),
-            age_s=age_s,
-            alarms=self._alarms.active(stream.steady()),
-            notices=(),
-            messages=self._messages.latest(),
-            doubtful_low=doubtful_low,
-            spacing_s=spacing_s,
-            output_problems=tuple(map(one_line, self._outputs.problems)),
-            delivering=self._outputs.is_delivering,
-            audible=self._outputs.audible,
-            model=self._forecasts.model.card.name if self._forecasts.model else None,
-            uptime_s=max(0.0, stream.steady() - self._started_at),
-            schedule=schedule,
-            alarm_starts=tuple(self._alarm_starts),
-            web=self._settings.web,
-        )
-        faults = [*stream.notices(), *(self.store.problems if self.store else []), *self.start_notices]
-        return replace(status, notices=notices.standing(status, faults, has_page=bool(self._settings.web)))
-
-    def show(self) -> None:
-        status = self.status()
-        for change in notices.changes(self._shown, status):
-            log.log(ANNOUNCE, change)
-        self._shown = status
-        self._outputs.on_status(status)
 
     def _take_event(self, event: Event, backfill: bool = False) -> Line | None:
         if message := notices.message_of(event, current=self._live and not backfill):
@@ -221,13 +159,12 @@ class Receiver:
         self._save_alarms(changed=False)
         if not (is_low and self._alarms.doubtful_low):
             return None
-        self._doubt_at = self._stream.steady()
-        return self._line_of_doubt(self._alarms.doubtful_low)
+        return self.status.on_doubtful_low(self._alarms.doubtful_low)
 
     def _on_alarm(self, event: AlarmEvent) -> None:
         self._outputs.on_alarm(event)
         if event.action == "started":
-            self._alarm_starts.append(event)
+            self.status.alarm_starts.append(event)
         if self._live and event.action != "repeated":
             doubt = " The reading's time is in doubt." if event.time_in_doubt and event.level else ""
             log.log(ANNOUNCE, "Alarm %s: %s.%s", event.action, event.alarm, doubt)
@@ -249,14 +186,14 @@ class Receiver:
         for event in events:
             self._stream.recent.remember(event)
             self._take_event(event)
-        self.show()
+        self.status.publish()
         self._commit()
         return self.store is None or self.store.is_up_to_date
 
     def _line_of_silence(self) -> Line | None:
         now = self._stream.now()
         age_s = self._stream.age_s()
-        running_s = self._stream.steady() - self._started_at
+        running_s = self.status.uptime_s
         line = self._forecasts.feed(Tick(now, running_s if age_s is None else age_s))
         newest = self._forecasts.line
         if age_s is None and not self._told_of_silence and (newest or running_s >= FIRST_READING_S):
@@ -264,11 +201,6 @@ class Receiver:
             if not (line or (newest and newest.status == "sensor_error")):
                 return self._forecasts.add(Line(now, None, "stale"))
         return line
-
-    def _line_of_doubt(self, low: Reading) -> Line:
-        now = self._stream.now()
-        limits = self._settings.schedule.rules_at(now).limits
-        return Line(now, None, "time_in_doubt", alerts=measured(low.glucose_mgdl, low.limit, limits))
 
     def _present(self) -> Present:
         return Present(self._stream.now(), self._stream.steady())
@@ -295,6 +227,6 @@ class Receiver:
     def _commit(self) -> None:
         if self.store and self._recovery:
             self.store.commit()
-            if self.store.became_readable and self._live and not self._taking:
+            if self.store.became_readable and self._live and not self.status.in_mid_batch:
                 self._recovery.restore()
                 self._tell_source_of_treatments()

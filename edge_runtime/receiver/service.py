@@ -98,9 +98,9 @@ def build_receiver(
             store.set_fact("boot", clock.boot())
 
     receiver = Receiver(stream, forecasts, settings, dispatcher, messages, store, recovery)
-    receiver.start_notices += options.notices
+    receiver.status.start_notices += options.notices
     if source.origin == "live" and not store:
-        receiver.start_notices.append(notices.NO_STATE)
+        receiver.status.start_notices.append(notices.NO_STATE)
     if options.reset_learning:
         log.log(ANNOUNCE, receiver.handle(Unlearn()))
     return receiver
@@ -129,13 +129,15 @@ async def _run(options: RunOptions) -> int:
         async with AsyncExitStack() as control:
             if options.state:
                 try:
-                    await control.enter_async_context(listening(options.state, receiver.handle, receiver.status))
+                    await control.enter_async_context(
+                        listening(options.state, receiver.handle, receiver.status.current)
+                    )
                 except OSError as error:
-                    receiver.start_notices.append(
+                    receiver.status.start_notices.append(
                         f"Commands such as `edgepred snooze` cannot reach this receiver ({error})."
                     )
             exit_code = await _until_it_ends(receiver, options, console, watchdog)
-        last_status = receiver.status()
+        last_status = receiver.status.current()
     console.finish(last_status, recap=exit_code == 0)
     return exit_code
 
@@ -166,7 +168,7 @@ async def _until_it_ends(receiver: Receiver, options: RunOptions, console: Conso
             receiver.tick()
             watchdog.feed()
 
-    receiver.show()
+    receiver.status.publish()
     signalled = asyncio.create_task(signals.get())
     tasks = [asyncio.create_task(receiver.follow()), asyncio.create_task(keep_time()), signalled]
     watchdog.tell("READY=1")
@@ -181,7 +183,7 @@ async def _until_it_ends(receiver: Receiver, options: RunOptions, console: Conso
     await asyncio.wait(tasks)
     if error:
         raise error
-    receiver.show()
+    receiver.status.publish()
     return EXIT_CODES[signalled.result()] if signalled in done else 0
 
 

@@ -8,9 +8,14 @@ from tests.support import ROOT, program
 
 
 def test_a_goal_is_met_or_short_on_either_side():
-    rows = [ratio_row("start", top, 10, "ms", 2, at_least=at_least) for top in (19, 21) for at_least in (False, True)]
+    rows = [ratio_row("memory", top, 10, "MiB", 2, at_least=at_least) for top in (19, 21) for at_least in (False, True)]
     assert [row.met for row in rows] == [True, False, False, True]
-    assert markdown(rows).splitlines()[-2] == "| start | 21.0 / 10.0 ms | 2.10× | at most 2× | **short** |"
+    assert markdown(rows).splitlines()[-2] == "| memory | 21.0 / 10.0 MiB | 2.10× | at most 2× | **short** |"
+
+
+def test_a_ratio_of_times_near_its_goal_gets_no_verdict():
+    verdicts = [ratio_row("start", top, 10, "ms", 2).verdict for top in (14, 19, 21, 26)]
+    assert verdicts == ["met", "within noise", "within noise", "**short**"]
 
 
 @pytest.mark.soak
@@ -19,4 +24,4 @@ def test_the_benchmark_measures_every_goal():
     program("dbus-daemon")
     done = subprocess.run([sys.executable, "-m", "benchmarks", "--quick"], cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert done.stdout.count("| met |") + done.stdout.count("| **short** |") == 21
+    assert sum(done.stdout.count(f"| {verdict} |") for verdict in ("met", "within noise", "**short**")) == 21

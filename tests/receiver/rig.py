@@ -165,7 +165,7 @@ class Rig:
 
     @property
     def view(self):
-        return self.receiver.status()
+        return self.receiver.status.current()
 
     @property
     def messages(self):
