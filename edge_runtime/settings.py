@@ -56,19 +56,19 @@ class Settings:
         return open_source(self.source or "", **own, **options)
 
 
-def _parse_zone(name: object) -> tzinfo | None:
+def _parse_zone(name: object) -> tzinfo:
     from zoneinfo import ZoneInfo
 
     try:
-        return ZoneInfo(str(name)) if name != "" else None
+        return ZoneInfo(str(name))
     except (KeyError, ValueError, OSError):
         raise InputError('must be a zone such as "Europe/London".') from None
 
 
-def _parse_unit(name: object) -> Unit | None:
-    if name != "" and str(name).lower() not in UNIT_NAMES:
+def _parse_unit(name: object) -> Unit:
+    if str(name).lower() not in UNIT_NAMES:
         raise InputError('must be "mgdl" or "mmol".')
-    return UNIT_NAMES.get(str(name).lower())
+    return UNIT_NAMES[str(name).lower()]
 
 
 def _parse_address(value: object) -> str:
@@ -80,7 +80,7 @@ def _parse_address(value: object) -> str:
 @dataclass(frozen=True, kw_only=True)
 class _ForecastKeys:
     learning: bool = True
-    sensitivity: Sensitivity = "normal"
+    sensitivity: Sensitivity | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -151,12 +151,12 @@ def load_settings(path: Path, folder: Path | None = None) -> Settings:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}.") from None
     try:
-        return _settings(file, folder or path.parent)
+        return settings_from(file, folder or path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _settings(file: Table, folder: Path) -> Settings:
+def settings_from(file: Table, folder: Path) -> Settings:
     if type(file.get("version")) is int and file["version"] > VERSION:
         raise InputError(f"version {file['version']} is from a newer edgepred. Upgrade to read it.")
     _refuse_misplaced(file)
@@ -196,7 +196,7 @@ def _refuse_misplaced(file: Table) -> None:
 
 def _schedule(top: _TopKeys) -> Schedule:
     unit = top.units or "mgdl"
-    day = _rules(top.day, "day", unit, Rules(sensitivity=top.forecast.sensitivity))
+    day = _rules(top.day, "day", unit, Rules(sensitivity=top.forecast.sensitivity or "normal"))
     # A wearer who names the night's sensitivity, or wants every warning, hears all that the forecaster gives.
     hears_all = top.night.sensitivity is not None or day.sensitivity == "high"
     min_chance = 0 if hears_all else DEFAULT_NIGHT.min_chance

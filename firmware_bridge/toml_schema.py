@@ -88,8 +88,8 @@ def build(part: Callable[..., T], table: object, where: str, folder: Path = Path
 def _checked(value: Any, annotation: Any, key: str, folder: Path) -> Any:
     origin = get_origin(annotation)
     arguments = get_args(annotation)
-    if origin in (Union, UnionType):  # TOML has no null, so only the first of `X | None` can be given
-        return _checked(value, arguments[0], key, folder)
+    if origin in (Union, UnionType):  # TOML has no null, so "" stands for the None of `X | None`
+        return None if value == "" else _checked(value, arguments[0], key, folder)
     if origin is Literal:
         require_known(value, arguments, key)
         return value
@@ -107,7 +107,7 @@ def _checked(value: Any, annotation: Any, key: str, folder: Path) -> Any:
     if annotation is time:
         return _clock_time(value, key)
     if annotation is Path:
-        return folder / _plain(value, key, str) if value != "" else None
+        return folder / _plain(value, key, str)
     if isinstance(annotation, type) and is_dataclass(annotation):
         return build(annotation, value, key, folder)
     return _plain(value, key, annotation)

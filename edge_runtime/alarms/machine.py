@@ -146,7 +146,10 @@ def on_snooze(state: AlarmState, name: Alert, minutes: float, now: float) -> Ste
 
 def on_treated(state: AlarmState, glucose: float | None, now: float, ago_s: float = 0) -> Step:
     """Quiets `low` and `low_soon`, and goes on doing so while glucose rises. Without either, it does nothing."""
-    treated = [name for name in TREATABLE if name in state.active]
+    # A warning whose forecast has passed is no reason to eat, so carbs then are just a meal.
+    treated = [
+        name for name in TREATABLE if name in state.active and (state.active[name].level or name in state.snoozed_until)
+    ]
     if not treated or ago_s >= TREATED_S:
         return state, []
     state = _quieten(state, TREATABLE, now - ago_s + TREATED_S, now)
@@ -273,7 +276,8 @@ def _settle(before: AlarmState, active: dict[Alert, Alarm], now: float, at_line:
         if name in active:
             continue
         family = (name, *_worse_than(name), *ALARMS[name].milder)
-        if any(other in active for other in (*family, "no_data")):
+        gave_way = "no_data" in active and name not in MEASURED_LOWS
+        if gave_way or any(other in active for other in family):
             changes.append(Change(name, "replaced"))
         else:
             changes.append(Change(name, "cleared"))

@@ -17,6 +17,7 @@ from firmware_bridge.errors import InputError
 from firmware_bridge.events import Event, Reading, Retraction, Treatment
 from firmware_bridge.live.news import FRESH_S
 from firmware_bridge.live.rival_readings import rivals_of_newest
+from firmware_bridge.live.set_aside import MAX_SENSOR_GAP_S
 
 MAX_REPLAYED_GAP_S = 60 * 86400  # a wrong date in a recording must not ring for years
 
@@ -45,7 +46,8 @@ class AlarmTracker:
         self._line: Line | None = None  # of the reading that the alarms last went by
         self._stale_at = math.inf
         self._trusted: _Heard | None = None
-        self._doubted_low: _Heard | None = None
+        self._rival_low: _Heard | None = None
+        self._last_doubtful_instant = -math.inf
         self._last_instant = -math.inf  # the date of the reading that the alarms last went by
 
     def resume(self, state: AlarmState, newest_instant: float | None) -> None:
@@ -65,8 +67,8 @@ class AlarmTracker:
         rules = self._schedule.rules_at(line.time)
         self._trusted = _Heard(reading, now.steady)
         self._last_instant = reading.instant
-        doubted = self._doubted_low
-        # A low whose time is in doubt stands until its own trace has had a turn to speak again.
+        doubted = self._rival_low
+        # A doubtful low beside a trusted trace stands until its own trace has had a turn to speak again.
         held = [doubted.reading] if doubted and now.steady - doubted.at < spacing_s + machine.LATE_S else []
         worst = _worst(reading, [*rivals_of_newest(recent), *held], rules.limits)
         if worst is not reading:
@@ -81,20 +83,23 @@ class AlarmTracker:
         reading = min(readings, key=lambda each: each.glucose_mgdl)
         line = _line_of(reading, rules.limits)
         is_low = "low" in line.alerts
-        if is_low:
-            self._doubted_low = _Heard(reading, now.steady)
         trusted = self._trusted if self._trusted and now.steady - self._trusted.at <= FRESH_S else None
+        age_s = now.time.timestamp() - reading.instant
+        # One stray date in the future says nothing of now. A trace that goes on there does.
+        goes_on = 0 < reading.instant - self._last_doubtful_instant <= MAX_SENSOR_GAP_S
+        self._last_doubtful_instant = reading.instant
         if trusted:
             tells_more = is_low and reading.glucose_mgdl < trusted.reading.glucose_mgdl
         else:
-            tells_more = is_low or reading.instant > self._last_instant
+            tells_more = is_low or (reading.instant > self._last_instant and (age_s >= 0 or goes_on))
+        if trusted and is_low:
+            self._rival_low = _Heard(reading, now.steady)
         if not tells_more:
             return False
 
         self._go_by(line, now, 0, spacing_s)
         self.doubtful_low = reading if is_low else None
         self._last_instant = reading.instant
-        age_s = now.time.timestamp() - reading.instant
         if not trusted and age_s > 0 and age_s + spacing_s + machine.LATE_S < rules.no_data_s:
             # The wearer has allowed for a source that is always this late.
             self._apply(machine.on_line(self.state, line, now.steady, rules, age_s, spacing_s), now)

@@ -6,6 +6,7 @@ from firmware_bridge.live.gaps import is_in_a_gap
 
 HOUR_S = 3600.0
 REPEATED_HOURS = (23, 0, 1, 2, 3)  # some country repeats each of these
+AUTUMN_MONTHS = (2, 3, 4, 9, 10, 11)  # in which some country, north or south, sets its clocks back
 NEAR_THE_END_S = 1200.0  # the last reading before the change is at most this far from it
 
 
@@ -23,8 +24,10 @@ def starts_the_hour_again(reading: Reading, known: RecentReadings, *, is_low: bo
     )
     if time.fold:
         return True
-    if apart_s <= DUPLICATE_S:
-        return mgdl != reading.glucose_mgdl  # an equal one is a repeat
+    if time.month not in AUTUMN_MONTHS:
+        return False
+    is_far_back = newest - reading.instant > HOUR_S / 2
+    if apart_s <= DUPLICATE_S:  # an equal one is a repeat, and one just behind may be a correction
+        return mgdl != reading.glucose_mgdl and (is_low or is_far_back)
     # Back-fill goes into a gap. But where it is unclear, a low must not be silent.
-    fills_a_gap = is_in_a_gap(reading.instant, known.instants, known.spacing_s)
-    return newest - reading.instant > HOUR_S / 2 and (is_low or not fills_a_gap)
+    return is_far_back and (is_low or not is_in_a_gap(reading.instant, known.instants, known.spacing_s))

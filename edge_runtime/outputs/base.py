@@ -28,6 +28,7 @@ class Output:
     example: ClassVar[str] = ""  # its lines in the settings file that `edgepred settings` prints
     audible = False  # whether it can wake someone
     patience_s = 20.0  # a step that takes longer has hung
+    check_proves_delivery = False  # after a failed alarm, `check` can show that it works again; else only an alarm can
     problem = ""  # a standing notice, for a fault that the output finds and mends by itself
     inline = False  # called on the receiver's own thread, unopened: for a recording, which can wait for its reader
 

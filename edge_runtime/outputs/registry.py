@@ -57,7 +57,7 @@ def _local(table: Table, folder: Path) -> list[Output]:
     outputs = []
     for output_type in map(_output_type, LOCAL):
         keys = list(keys_of(output_type))
-        if table.get(keys[0], []) != []:
+        if keys[0] in table and (keys[0], table[keys[0]]) != ("command", []):
             outputs.append(build(output_type, {key: table[key] for key in keys if key in table}, "outputs", folder))
     pins: dict[int, str] = {}
     for key in table:

@@ -38,7 +38,7 @@ class Worker(threading.Thread):
         self._pause_s = FIRST_REOPEN_S
         self._busy_since = math.inf
         self._failure = ""
-        self._owes_an_event = False  # after a failed event, only a delivered one shows that the output works
+        self._owes_an_event = False  # after a failed event, the output must show that it works
 
     @property
     def problem(self) -> str:
@@ -124,13 +124,17 @@ class Worker(threading.Thread):
         if delivery:
             self.output.on_alarm(delivery.event)
             self._delivering = None
-            self._owes_an_event = False
+            self._owes_an_event &= self.output.check_proves_delivery  # it may have had nothing to send for this one
         if line:
             self.output.on_line(line)
         again_s = self.output.on_status(status) if status else None
         with self._changed:
             if again_s is not None and not self._finishing:
                 self._status_due = min(self._status_due, time.monotonic() + again_s)
+            has_waiting = self._alarms.next_due() < math.inf
+        if self._owes_an_event and self.output.check_proves_delivery and not has_waiting:
+            self.output.check()
+            self._owes_an_event = False
         if not self._owes_an_event:
             self._failure = ""
             self._pause_s = FIRST_REOPEN_S

@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Self
 
 from edge_runtime.atomic_write import write_whole
-from edge_runtime.settings import Settings, load_settings
+from edge_runtime.settings import Settings, load_settings, settings_from
 from edge_runtime.web.address import Address
 from firmware_bridge.errors import InputError, LinkError
 from firmware_bridge.events import Event
 from firmware_bridge.network.secret import read_secret
 from firmware_bridge.source import Now, Source, SourceSpec
+from firmware_bridge.toml_schema import Table, read_toml
 
 LAST_GOOD_SETTINGS = "settings.last-good.toml"
 
@@ -48,7 +49,8 @@ def start_unattended(
     settings = with_flags(Settings())
     for candidate in (path, last_good) if path else ():
         if not (path and candidate) or (candidate is last_good and not os.path.exists(candidate)):  # noqa: PTH110
-            notices.append("No earlier settings are kept, so the receiver does what it can without them.")
+            notices.append("No earlier settings are kept, so only the parts of the file that are sound are used.")
+            settings = with_flags(_sound_parts(path)) if path else settings
             break
         try:
             from_file = load_settings(candidate, path.parent)
@@ -68,6 +70,33 @@ def start_unattended(
         return settings, open_source(_without_unreadable_secret(settings, notices))
     except InputError as error:
         return settings, UnusableSource(str(error))
+
+
+def _sound_parts(path: Path) -> Settings:
+    """Key by key and section by section. A section may do without one of its keys, such as a mistyped one."""
+
+    def is_sound(file: Table) -> bool:
+        try:
+            settings_from(file, path.parent)
+        except InputError:
+            return False
+        return True
+
+    try:
+        file = read_toml(path)
+    except (InputError, OSError):
+        return Settings()  # the notice has the cause
+    kept: Table = {}
+    for key, value in file.items():
+        for part in value if key == "notify" and isinstance(value, list) else [value]:
+            choices = (
+                [part, *({k: v for k, v in part.items() if k != left} for left in part)]
+                if isinstance(part, dict)
+                else [part]
+            )
+            files = (kept | {key: [*kept.get(key, []), choice] if key == "notify" else choice} for choice in choices)
+            kept = next(filter(is_sound, files), kept)
+    return settings_from(kept, path.parent)
 
 
 def _without_unreadable_secret(settings: Settings, notices: list[str]) -> Settings:

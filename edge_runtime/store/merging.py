@@ -8,7 +8,16 @@ from dataclasses import replace
 from datetime import datetime, timezone, tzinfo
 
 from edge_runtime.store.database import StoredEvent
-from firmware_bridge.events import IMPORTED_ID, Calibration, Event, Reading, SensorChange, Treatment, in_order
+from firmware_bridge.events import (
+    IMPORTED_ID,
+    Calibration,
+    Event,
+    Reading,
+    Retraction,
+    SensorChange,
+    Treatment,
+    in_order,
+)
 from firmware_bridge.live.recent_events import IMPORTED_READING_S, IMPORTED_TREATMENT_S
 
 SAME_MINUTE_S = 60  # many exports drop the seconds
@@ -29,8 +38,10 @@ def with_offsets(events: Iterable[Event], zone: tzinfo | None) -> Iterator[Event
 def not_yet_stored(events: Sequence[Event], stored: Sequence[StoredEvent]) -> list[Event]:
     """Those of `events` that are new, marked as imported."""
     known: dict[object, list[float]] = defaultdict(list)
+    retracted = {entry.event.id: entry.seq for entry in stored if isinstance(entry.event, Retraction)}
     for entry in stored:
-        insort(known[_kind(entry.event)], entry.instant)
+        if entry.seq > retracted.get(entry.event.id, 0):
+            insort(known[_kind(entry.event)], entry.instant)
 
     points = [event for event in events if isinstance(event, Reading | SensorChange | Calibration)]
     new: list[Event] = [each for each in points if _nearest(known[_kind(each)], each, IMPORTED_READING_S) is None]

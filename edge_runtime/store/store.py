@@ -19,9 +19,9 @@ from edge_runtime.store.database import FAULTS, FILE_NAME, Database, is_damage
 from edge_runtime.store.folder_lock import FolderInUse, FolderLock
 from edge_runtime.store.schema import LearningReset, Statement, insert_event
 from firmware_bridge.errors import InputError
-from firmware_bridge.events import ClockSet, Event, Retraction
+from firmware_bridge.events import ClockSet, Event, Retraction, Treatment
 from firmware_bridge.live.news import Arrival
-from firmware_bridge.live.recent_events import REMEMBERED_S
+from firmware_bridge.live.recent_events import REMEMBERED_S, RecentEvents
 from firmware_bridge.source import Origin
 
 MAX_WAITING = 20_000  # writes held in memory while the disk refuses them
@@ -61,9 +61,7 @@ class Store:
 
     @property
     def problems(self) -> list[str]:
-        dropped = (
-            "The disk refused writes for so long that some readings and entries are lost." if self._dropped else ""
-        )
+        dropped = "Some readings and entries that came while the store was failing are lost." if self._dropped else ""
         return [problem for problem in (self._fault, self._loss, dropped) if problem]
 
     @property
@@ -150,7 +148,7 @@ class Store:
             return
         if self._unread:
             self._first_seq = self._database.last_seq()
-            self._waiting = _not_yet_stored(self._waiting, self._database)
+            self._drop_repeats(self._database.recent_events())
         facts = [("REPLACE INTO facts VALUES (?, ?)", fact) for fact in self._facts.items()]
         self._database.write([*(statement for write in self._waiting for statement in self._statements(write)), *facts])
         self._waiting = []
@@ -159,6 +157,21 @@ class Store:
         self.became_readable |= self._unread
         self._unread = False
         self._alarm_file = replace(self._alarm_file, store_existed=True)
+
+    def _drop_repeats(self, stored: RecentEvents) -> None:
+        """A receiver that could not read its store has asked its source for the last day again."""
+        oldest = (stored.newest or 0) - REMEMBERED_S
+
+        def is_new(event: Event) -> bool:
+            is_wearers_own = isinstance(event, Treatment) and event.was_logged_here
+            if isinstance(event, ClockSet | Retraction | LearningReset):
+                return True
+            if event.instant < oldest and not is_wearers_own:  # too old to tell from a repeat
+                self._dropped += self._origin == "live"
+                return False
+            return not stored.knows(event)
+
+        self._waiting = [write for write in self._waiting if not isinstance(write, Arrival) or is_new(write.event)]
 
     def _statements(self, write: Arrival | Statement) -> list[Statement]:
         if not isinstance(write, Arrival):
@@ -251,16 +264,3 @@ class Store:
                 log.debug("the store did not close", exc_info=True)
         self._database = None
         self._opened = None
-
-
-def _not_yet_stored(waiting: list[Arrival | Statement], database: Database) -> list[Arrival | Statement]:
-    """A receiver that could not read its store has asked its source for the last day again."""
-    stored = database.recent_events()
-    oldest = (stored.newest or 0) - REMEMBERED_S
-
-    def is_repeat(event: Event) -> bool:
-        if isinstance(event, ClockSet | Retraction | LearningReset):
-            return False
-        return event.instant < oldest or stored.knows(event)
-
-    return [write for write in waiting if not (isinstance(write, Arrival) and is_repeat(write.event))]

@@ -1,6 +1,7 @@
 """Commands that speak to a running receiver."""
 
 import json
+import math
 import time
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,12 @@ def status(state: Path, as_json: bool) -> None:
         raise SystemExit(1)
 
 
+def _alarm_state(alarm: dict[str, Any]) -> str:
+    if alarm["level"]:
+        return "sounding"
+    return f"snoozed for {math.ceil(alarm['snoozed_s'] / 60)} min" if alarm["snoozed_s"] else "quiet for now"
+
+
 def _status_rows(report: dict[str, Any]) -> list[tuple[str, str]]:
     line = report["line"]
     link = report["link"]
@@ -43,10 +50,7 @@ def _status_rows(report: dict[str, Any]) -> list[tuple[str, str]]:
         reading = [value, trend_of(line["trend"]).words, age, STATUS_WORDS[line["status"]]]
     else:
         reading = [STATUS_WORDS[line["status"]] if line else "none yet", age and f"the last is {age}"]
-    alarms = [
-        f"{alarm['alarm']}, " + ("sounding" if alarm["level"] else f"snoozed for {-(-alarm['snoozed_s'] // 60)} min")
-        for alarm in report["alarms"]
-    ]
+    alarms = [f"{alarm['alarm']}, {_alarm_state(alarm)}" for alarm in report["alarms"]]
     return [
         ("Source", report["source"]),
         ("Link", ": ".join(filter(None, (link["state"], link["detail"])))),

@@ -54,9 +54,8 @@ class NewsFilter:
             events = self._without_overlap(events)
 
         # Judged before the batch is remembered, which would close the gap that a reading fills.
-        latest = [
-            reading for reading in past[-1:] if self._may_be_latest(reading, readings, now, catching_up, spacing_s)
-        ]
+        last_copies = [reading for reading in past if reading.instant >= past[-1].instant - DUPLICATE_S]
+        latest = [each for each in last_copies if self._may_be_latest(each, readings, now, catching_up, spacing_s)]
         if catching_up and self._clocks.state is ClockState.SOURCE_AHEAD:
             latest = _rivals_of_the_present(unseen, present)
         current = self._admit_dated(
@@ -92,7 +91,7 @@ class NewsFilter:
             age_s = present - event.instant
             if self._clocks.state is ClockState.SOURCE_AHEAD:
                 fresh = False
-            elif readings and event.instant < readings[-1].instant:  # a newer reading came with it
+            elif readings and event.instant < readings[-1].instant - DUPLICATE_S:  # a newer reading came with it
                 fresh = age_s <= JUST_MEASURED_S and not catching_up
             else:
                 fresh = age_s <= FRESH_S

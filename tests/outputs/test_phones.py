@@ -23,7 +23,8 @@ from edge_runtime.outputs.remote.home_assistant import HomeAssistant
 from edge_runtime.outputs.remote.notification import notification_of
 from edge_runtime.outputs.remote.ntfy import Ntfy
 from edge_runtime.outputs.remote.pushover import Pushover
-from firmware_bridge.errors import LinkError
+from firmware_bridge.errors import InputError, LinkError
+from firmware_bridge.toml_schema import build
 from tests.outputs.services import TOKEN, USER, Simulator, free_port, server_process
 from tests.outputs.views import NOW, until, view_of
 from tests.receiver.rig import Running
@@ -256,3 +257,41 @@ def test_alarm_test_and_doctor_try_every_route_of_a_running_receiver(service, pu
         service.down = True
         assert "Pushover route to 127.0.0.1" in say("alarm", "test")
         assert json.loads(say("doctor", "--json"))["checks"]["alarms"]["result"] == "failed"
+
+
+def test_whoever_wants_a_low_hears_of_an_urgent_one(service, pushover):
+    route = opened(pushover(alarms=("low",)))
+    for event in (URGENT, AlarmEvent(NOW, "low_soon", "started", 1, 80.0)):
+        route.on_alarm(event)
+    assert [message["title"] for message in service.messages] == ["edgepred: Urgent low"]
+
+
+def test_a_wavering_low_calls_the_second_person_and_a_restart_does_not_leave_them_ringing(service, pushover):
+    route = opened(pushover(after_minutes=10))
+    for minutes in (0, 6, 12):
+        route.on_alarm(later(minutes))
+        if minutes < 12:
+            route.on_alarm(later(minutes + 3, action="replaced", level=0))
+    assert service.ringing
+    opened(pushover(after_minutes=10)).on_alarm(later(20, action="cleared", level=0))
+    assert not service.ringing
+
+
+def test_an_event_with_nothing_to_send_does_not_show_that_a_dead_route_works(service, pushover, monkeypatch):
+    monkeypatch.setattr("edge_runtime.outputs.worker.FIRST_REOPEN_S", 0.01)
+    service.down = True
+    with running(pushover()) as outputs:
+        outputs.on_alarm(AlarmEvent(NOW, "test", "started", 3, None))
+        until(lambda: outputs.problems)
+        outputs.on_alarm(AlarmEvent(NOW, "test", "cleared", 0, None))
+        time.sleep(0.5)
+        assert not outputs.audible
+        service.down = False
+        until(lambda: outputs.on_status(view_of()) or outputs.audible)
+
+
+def test_a_key_file_without_a_name_never_stands_for_the_sources_secret(tmp_path, monkeypatch):
+    monkeypatch.setenv("EDGEPRED_SECRET", "hunter2")
+    route = build(Pushover, {"token_file": "", "user_file": ""}, "notify", tmp_path)
+    with pytest.raises(InputError, match="token_file"):
+        opened(route)

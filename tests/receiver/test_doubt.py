@@ -81,7 +81,7 @@ def test_a_source_that_is_always_late_sounds_its_lows_and_is_named_as_the_cause(
     for count, value in enumerate([45, 44, 90], 1):
         rig.wait(5)
         rig.send(uploaded(5 * count - late, value))
-    assert (events_of(rig, "urgent_low"), events_of(rig, "no_data")) == (["started", "replaced"], ["started"])
+    assert (events_of(rig, "urgent_low"), events_of(rig, "no_data")) == (["started", "cleared"], ["started"])
 
 
 def test_the_wearer_can_allow_for_a_late_source(make_rig):
@@ -168,3 +168,43 @@ def test_times_without_an_offset_alert_through_the_repeated_hour(second_pass, se
     for count, value in enumerate(second_pass):
         line = forecaster.feed(Reading(start + timedelta(minutes=5 * count), value))
         assert value > 54 or "urgent_low" in line.alerts
+
+
+@pytest.mark.parametrize("values", [(45, 76), (76, 45)])
+@pytest.mark.parametrize("late", [0, 3])
+def test_of_two_copies_of_the_latest_reading_the_low_one_sounds(make_rig, values, late):
+    rig = make_rig(network=True)
+    rig.send(*(Reading(at(-late + index / 6), value) for index, value in enumerate(values)))
+    assert (rig.sounding, rig.readings[-1].backfill) == (["urgent_low"], False)
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_stray_date_in_the_future_ends_no_low(rig, restart):
+    rig.measure(45)
+    rig.restart() if restart else rig.wait(16)
+    rig.send(uploaded(600, 120))
+    assert "urgent_low" in rig.sounding
+
+
+def test_a_snooze_ends_with_its_low_though_the_source_is_late(make_rig):
+    rig = make_rig()
+    for count, value in enumerate([65, 90, 120, 62]):
+        rig.send(uploaded(5 * count - 20, value))
+        if not count:
+            rig.ask("snooze", alarm="low", minutes=60)
+        rig.wait(5)
+    assert "low" in rig.sounding
+
+
+def test_a_backlogs_low_ends_as_soon_as_the_present_arrives(make_rig):
+    rig = make_rig()
+    rig.send(*trace([70, 50], until=-165))
+    rig.send(*trace([120] * 33))
+    assert rig.sounding == []
+
+
+def test_a_late_reading_on_an_ordinary_night_still_has_no_line():
+    forecaster = Forecaster(shipped_model())
+    for minute in (0, 15, 20, 25, 30, 35, 40, 45, 50):
+        forecaster.feed(Reading(datetime(2026, 7, 1, 23, minute), 120))
+    assert [forecaster.feed(Reading(datetime(2026, 7, 1, 23, minute), 50)) for minute in (5, 45)] == [None, None]

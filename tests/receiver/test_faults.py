@@ -199,3 +199,17 @@ def test_no_sequence_of_faults_silences_a_low_doubles_a_record_or_hides_a_loss(m
     amounts = Counter(event.amount if isinstance(event, Treatment) else event.glucose_mgdl for event in rig.history())
     assert [amount for amount, count in amounts.items() if count > 1] == []
     assert [dose for dose in world.doses if dose not in amounts] == []
+
+
+def test_an_entry_made_on_a_locked_store_and_a_wrong_clock_is_kept(rig):
+    rig.measure(100)
+    rig.stop()
+    with locked(rig.folder):
+        rig.restart(boot_at=at(-3 * 24 * 60))
+        rig.ask("log", bolus_u=3)
+        rig.measure(101)
+    rig.wait(1)
+    assert ([each.amount for each in rig.history() if isinstance(each, Treatment)], says(rig, "are lost")) == (
+        [3],
+        True,
+    )

@@ -104,3 +104,11 @@ def test_both_passes_of_the_autumn_hour_get_their_own_offset():
     clock = [(0, 50), (1, 10), (1, 50), (1, 10), (1, 50), (2, 10)]
     events = with_offsets([Reading(datetime(2026, 10, 25, *time), 100.0) for time in clock], ZoneInfo("Europe/London"))
     assert [f"{event.time:%z}" for event in events] == ["+0100"] * 3 + ["+0000"] * 3
+
+
+def test_an_entry_that_was_taken_back_hides_no_real_dose(rig):
+    rig.ask("log", bolus_u=3)
+    rig.ask("undo")
+    rig.stop()
+    imported([Treatment(at(1), "bolus", 3.0)], rig.folder)
+    assert [dose.amount for dose in rig.history()] == [3]

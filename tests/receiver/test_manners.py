@@ -129,3 +129,10 @@ def test_a_doubtful_warning_of_a_deep_low_wakes_all_the_same():
     night = Night(DEFAULT_NIGHT)
     night.read(110, also=("low_soon",), risk=Risk(70, 0.31, urgent_low=0.1))
     assert night.sounding == ["low_soon"]
+
+
+def test_a_meal_after_a_warning_has_passed_treats_nothing():
+    warn(night := Night(), 0.5, 0.1)
+    night.step(machine.on_treated(night.state, 85, night.now))
+    night.read(65)
+    assert night.sounding == ["low"]

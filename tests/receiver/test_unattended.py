@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+from edge_runtime.receiver.unattended import start_unattended
+from edge_runtime.settings import Settings
 from tests.receiver.rig import Running, until
 from tests.support import EDGEPRED, edgepred
 
@@ -115,3 +117,14 @@ def test_verbose_gives_the_details_and_a_path_cannot_steer_the_terminal(tmp_path
         assert "clock state UNTESTED -> AGREED" in run.process.stderr.read()
     refusal = edgepred("predict", tmp_path / "\x1b[2Jabsent.csv").stderr
     assert ("absent.csv" in refusal, "\x1b" in refusal) == (True, False)
+
+
+def test_with_no_earlier_settings_a_typo_costs_only_its_own_key(tmp_path):
+    route = '[[notify]]\nkind = "ntfy"\nurl = "http://127.0.0.1:1/topic"'
+    (path := tmp_path / "settings.toml").write_text(
+        f'source = "demo"\n[day]\nlow = 7\nhigh = 200\n[outputs]\nbuzzer_pin = 18\nled_pin = []\n'
+        f"{route}\nafter_minute = 5"
+    )
+    settings, source = start_unattended(path, tmp_path, Settings.with_flags, Settings.open_source, notices := [])
+    assert (source.name, len(settings.outputs), settings.schedule.day.limits.high) == ("demo", 2, 200)
+    assert "only the parts" in notices[-1]

@@ -8,6 +8,7 @@ from datetime import datetime
 from typing import Annotated
 
 from edge_runtime.alarms.events import MEASURED_LOWS, AlarmEvent, AlarmName
+from edge_runtime.alarms.machine import ALARMS
 from edge_runtime.control import Snooze
 from edge_runtime.forecast.line import Alert
 from edge_runtime.outputs.base import Output, OutputContext
@@ -32,12 +33,14 @@ class Unanswered:
 
     event: AlarmEvent  # its newest
     since: datetime
+    is_new: bool  # else an earlier run may have sent it
     sent: AlarmEvent | None = None
 
 
 @dataclass(kw_only=True)
 class Notifier(Output):
     audible = True
+    check_proves_delivery = True
 
     url: Url = field(repr=False)
     after_minutes: Annotated[float, 0, 240] = 0  # only if nobody has snoozed by then
@@ -46,7 +49,11 @@ class Notifier(Output):
 
     def __post_init__(self) -> None:
         self._unanswered: dict[AlarmName, Unanswered] = {}
-        self._replaced: Unanswered | None = None
+        # Whoever wants an alarm wants the worse ones that take its place.
+        self._wanted = {
+            name for name, kind in ALARMS.items() if not self.alarms or {name, *kind.milder} & {*self.alarms}
+        }
+        self._low_since: datetime | None = None  # a low that worsens and eases is one low, until somebody answers it
         self._asked_at = 0.0
 
     def send(self, notification: Notification) -> None:
@@ -70,9 +77,12 @@ class Notifier(Output):
         if event.alarm == "test":
             if event.level:  # it is not taken back, or it would be gone before anyone had looked
                 self._notify(event)
-        elif event.level:
+            return
+        if event.alarm in LOW_ALARMS:
+            self._follow_low(event)
+        if event.alarm in self._wanted and event.level:
             self._sounding(event)
-        else:
+        elif event.alarm in self._wanted:
             self._ended(event)
 
     def on_status(self, status: ReceiverStatus) -> None:
@@ -86,21 +96,21 @@ class Notifier(Output):
             )
             self._asked_at = time.monotonic()
 
+    def _follow_low(self, event: AlarmEvent) -> None:
+        if event.action in ("snoozed", "cleared") or (event.alarm, event.action) == ("low_soon", "started"):
+            self._low_since = None
+        if event.level:
+            self._low_since = self._low_since or event.time
+
     def _sounding(self, event: AlarmEvent) -> None:
-        unanswered = self._unanswered.setdefault(event.alarm, Unanswered(event, event.time))
+        since = self._low_since if self._low_since and event.alarm in LOW_ALARMS else event.time
+        unanswered = self._unanswered.setdefault(event.alarm, Unanswered(event, since, event.action == "started"))
         unanswered.event = event
-        # A low that gets worse is still the same low, which nobody has answered.
-        for other in (*self._unanswered.values(), self._replaced):
-            is_current = other and (other is not self._replaced or other.event.time == event.time)
-            if other and is_current and event.alarm in LOW_ALARMS and other.event.alarm in LOW_ALARMS:
-                unanswered.since = min(unanswered.since, other.since)
         self._send_if_due(unanswered, event.time)
 
     def _send_if_due(self, unanswered: Unanswered, now: datetime) -> None:
         event = unanswered.event
         sent = unanswered.sent
-        if self.alarms and event.alarm not in self.alarms:
-            return
         if sent is None:
             is_due = abs((now - unanswered.since).total_seconds()) >= 60 * self.after_minutes  # a clock may be set back
         else:
@@ -113,15 +123,13 @@ class Notifier(Output):
     def _ended(self, event: AlarmEvent) -> None:
         unanswered = self._unanswered.get(event.alarm)
         was_told = bool(unanswered and unanswered.sent)
-        # After a restart, or an urgent low that eased, the phone may have been told without our knowing.
-        may_be_told = not self.after_minutes and (not self.alarms or event.alarm in self.alarms)
-        if event.action == "replaced" and (was_told or may_be_told):
-            self.withdraw(event.alarm)
-        elif was_told or (may_be_told and event.action == "cleared"):
+        # An urgent low eases into a `low` that was never sent, and its end is news all the same.
+        is_news = was_told or (event.action == "cleared" and not self.after_minutes)
+        if is_news and event.action != "replaced":
             self._notify(event)
+        elif was_told or not (unanswered and unanswered.is_new):
+            self.withdraw(event.alarm)
         self._unanswered.pop(event.alarm, None)
-        if unanswered and event.action == "replaced":
-            self._replaced = Unanswered(event, unanswered.since)
 
     def _notify(self, event: AlarmEvent) -> None:
         self.send(notification_of(event, self._context.unit, self.title))
