@@ -9,7 +9,7 @@ from edge_runtime.alarms.rules import Schedule
 from edge_runtime.forecast.alerts import Limits
 from edge_runtime.forecast.line import Line
 from firmware_bridge.events import Reading, Treatment
-from firmware_bridge.source import Link, Origin
+from firmware_bridge.source import Link, SourceOrigin
 from firmware_bridge.units import Unit
 
 HUNG_S = 10.0  # a status this old is a hung receiver's
@@ -19,7 +19,7 @@ HUNG_S = 10.0  # a status this old is a hung receiver's
 class ReceiverStatus:
     now: datetime  # in a replay or the demo, the recording's present
     made_at: float  # time.monotonic(); a working receiver makes a new status every second
-    origin: Origin
+    origin: SourceOrigin
     source: str
     link: Link
     unit: Unit

@@ -31,7 +31,7 @@ class Depot:
         return released
 
 
-class Person:
+class SimulatedBody:
     def __init__(self, seed: int) -> None:
         self._chance = chance = random.Random(seed)
         self._resting_mgdl = self._glucose_mgdl = chance.uniform(105, 130)
@@ -84,7 +84,7 @@ class Person:
 def simulated_person(days: float = 1, seed: int = 0, start: datetime | None = None) -> Iterator[Event]:
     """288 readings a day, with three logged meals and one afternoon low. The same for the same arguments."""
     start = start or START
-    person = Person(seed)
+    person = SimulatedBody(seed)
     first_minute = start.hour * 60 + start.minute
     for step in range(-(first_minute // STEP_MIN), round(days * DAY_MIN / STEP_MIN)):  # lives from midnight
         glucose = person.measure()

@@ -12,7 +12,7 @@ from typing import Self
 from firmware_bridge.demo import simulated_person
 from firmware_bridge.errors import InputError
 from firmware_bridge.events import Event, Notice, Reading, Treatment
-from firmware_bridge.source import Now, Origin, Source, SourceSpec
+from firmware_bridge.source import Now, Source, SourceOrigin, SourceSpec
 
 BATCH_EVENTS = 256  # at full speed, the rest of the program gets a turn this often
 
@@ -52,7 +52,7 @@ class DemoSource(Playback):
     usage = "demo"
     help = "One day of a simulated person."
     name = "demo"
-    origin: Origin = "demo"
+    origin: SourceOrigin = "demo"
 
     @classmethod
     def from_spec(cls, spec: SourceSpec) -> Self:
@@ -64,7 +64,7 @@ class DemoSource(Playback):
 class ReplaySource(Playback):
     usage = "replay:FILE"
     help = "A recording or a device's export, played by its own times."
-    origin: Origin = "replay"
+    origin: SourceOrigin = "replay"
 
     @classmethod
     def from_spec(cls, spec: SourceSpec) -> Self:

@@ -11,7 +11,7 @@ from firmware_bridge.events import Event, Treatment
 from firmware_bridge.recording import ReadOptions
 from firmware_bridge.units import Unit
 
-Origin = Literal["live", "replay", "demo"]
+SourceOrigin = Literal["live", "replay", "demo"]
 Now = Callable[[], datetime]  # the receiver's present, with an offset
 
 
@@ -40,7 +40,7 @@ class Source(ABC):
     help: ClassVar[str]
 
     name: str  # what to call it in a message; never holds a secret
-    origin: Origin = "live"
+    origin: SourceOrigin = "live"
     unit: Unit | None = None  # the unit that its wearer reads, if it can tell
     duplicates_may_differ = False  # whether a second copy of a reading can have another value
 

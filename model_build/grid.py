@@ -15,7 +15,7 @@ MAX_POINTS = 20_000
 
 
 @dataclass(frozen=True)
-class Point:
+class GridPoint:
     values: dict[str, str]  # by key, each as TOML
     recipe: Recipe
 
@@ -24,7 +24,7 @@ class Point:
 class Grid:
     name: str
     choices: dict[str, list[str]]
-    points: list[Point]
+    points: list[GridPoint]
 
 
 def load_grid(name: str, settings: Sequence[str] = (), protocol: Protocol = "causal") -> Grid:
@@ -54,7 +54,7 @@ def load_grid(name: str, settings: Sequence[str] = (), protocol: Protocol = "cau
         points = []
         for combination in product(*choices.values()):
             values = dict(zip(choices, combination, strict=True))
-            points.append(Point(values, load_recipe(recipe, [*common, *map("=".join, values.items())], protocol)))
+            points.append(GridPoint(values, load_recipe(recipe, [*common, *map("=".join, values.items())], protocol)))
     except InputError as error:
         raise InputError(f"grid {name}: {error}") from None
     return Grid(path.stem, choices, points)

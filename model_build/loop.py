@@ -22,7 +22,7 @@ COMPILE_FROM_WINDOWS = 50_000  # XLA takes seconds to start, and then runs small
 VALIDATION_BATCH = 2048
 
 Loss = Callable[[dict[str, Any], dict[str, Any]], Any]  # (outputs, labels) -> a scalar
-Pairs = tuple[Arrays, Arrays]  # inputs and labels, a row for each window
+Labelled = tuple[Arrays, Arrays]  # inputs and labels, a row for each window
 
 
 class DivergedError(InputError):
@@ -36,7 +36,7 @@ class Fitted:
 
 
 def fit(
-    network: Any, loss: Loss, train: Pairs, validation: Pairs, plan: TrainingSection, checkpoint: Path | None
+    network: Any, loss: Loss, train: Labelled, validation: Labelled, plan: TrainingSection, checkpoint: Path | None
 ) -> Fitted:
     """Leaves the network with its best weights, or with its last if the plan has no patience."""
     count = len(train[0]["window"])
@@ -113,14 +113,14 @@ class _Trainer:
             for average, weight in zip(self._averages, self._network.weights, strict=True):
                 average.assign(momentum * average + (1 - momentum) * weight)
 
-    def validate(self, pairs: Pairs) -> tuple[float, list[np.ndarray]]:
+    def validate(self, labelled: Labelled) -> tuple[float, list[np.ndarray]]:
         """The loss and the weights that it is of: the averaged ones, if any."""
         live = self._network.get_weights()
         judged = [average.numpy() for average in self._averages] or live
         self._network.set_weights(judged)
-        count = len(pairs[0]["window"])
+        count = len(labelled[0]["window"])
         parts = np.array_split(np.arange(count), math.ceil(count / VALIDATION_BATCH))
-        score = float(np.mean([self._score(*_rows(pairs, rows)) for rows in parts]))
+        score = float(np.mean([self._score(*_rows(labelled, rows)) for rows in parts]))
         self._network.set_weights(live)
         return score, judged
 
@@ -135,8 +135,8 @@ class _Trainer:
         return losses.tolist(), arrays[len(self._variables) :]
 
 
-def _rows(pairs: Pairs, rows: np.ndarray) -> list[Arrays]:
-    return [{name: array[rows] for name, array in arrays.items()} for arrays in pairs]
+def _rows(labelled: Labelled, rows: np.ndarray) -> list[Arrays]:
+    return [{name: array[rows] for name, array in arrays.items()} for arrays in labelled]
 
 
 def _stalled(losses: list[float], patience: int) -> bool:

@@ -22,7 +22,7 @@ from firmware_bridge.errors import InputError
 from firmware_bridge.events import ClockSet, Event, Retraction, Treatment
 from firmware_bridge.live.news import Arrival
 from firmware_bridge.live.recent_events import REMEMBERED_S, RecentEvents
-from firmware_bridge.source import Origin
+from firmware_bridge.source import SourceOrigin
 
 MAX_WAITING = 20_000  # writes held in memory while the disk refuses them
 RETRY_S = 5
@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 
 class Store:
-    def __init__(self, folder: Path, origin: Origin, *, unattended: bool = False) -> None:
+    def __init__(self, folder: Path, origin: SourceOrigin, *, unattended: bool = False) -> None:
         """Refuses a folder that it must not write to. If `unattended`, that is a problem to report instead."""
         self.folder = folder
         self.became_readable = False  # after a start without it; whoever then reads it again resets this

@@ -35,7 +35,7 @@ def model(path: Path | None, as_json: bool, install: bool, rollback: bool, force
     from edge_runtime.model.cautions import cautions
     from edge_runtime.model.load import load_model
     from edge_runtime.model.quiet import quiet_stderr
-    from edgepred.report.card import describe
+    from edgepred.report.card_text import describe
 
     if install or rollback:
         if state is None:

@@ -42,7 +42,7 @@ def quantize(
 
     from edge_runtime.atomic_write import write_whole
     from edge_runtime.model.cautions import cautions
-    from edgepred.report.card import warning_lines
+    from edgepred.report.card_text import warning_lines
     from model_build.run_folder import load_trained
     from quantization.gate_report import remedy, side_by_side, verdict_lines
     from quantization.quantize import quantize as convert_and_judge
