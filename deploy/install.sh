@@ -56,6 +56,7 @@ launcher=$root/usr/local/bin/edgepred
 unit=$root/etc/systemd/system/edgepred.service
 rules=$root/etc/udev/rules.d/70-edgepred.rules
 users=$root/etc/sysusers.d/edgepred.conf
+wifi=$root/etc/NetworkManager/conf.d/edgepred-wifi.conf
 
 on_this_machine() { [[ $root ]] || "$@"; }
 
@@ -70,7 +71,7 @@ check_system() {
 }
 
 install_packages() {
-    local packages=(bluez python3-venv rfkill)
+    local packages=(bluez iw python3-venv rfkill)
     apt-get update -qq
     if apt-cache show python3-lgpio &>/dev/null; then packages+=(python3-lgpio); fi # only Raspberry Pi OS has it
     DEBIAN_FRONTEND=noninteractive apt-get install --yes -qq --no-install-recommends "${packages[@]}"
@@ -145,6 +146,7 @@ set_up() {
     ln -sfn "$slot" "$home/next" && mv -T "$home/next" "$home/current"
     place 755 launcher.sh "$launcher"
     place 644 70-edgepred.rules "$rules"
+    place 644 wifi.conf "$wifi"
     place 644 edgepred.service "$unit"
     systemctl --quiet ${root:+--root "$root"} enable edgepred.service
     on_this_machine start
@@ -158,6 +160,10 @@ set_up() {
 
 start() {
     rfkill unblock bluetooth || true # some images come with it blocked
+    local link
+    for link in /sys/class/net/*; do # NetworkManager reads its new setting only at the next boot
+        if [[ -d $link/wireless ]]; then iw dev "${link##*/}" set power_save off || true; fi
+    done
     udevadm control --reload && udevadm trigger --subsystem-match=usb --subsystem-match=tty
     systemctl daemon-reload
     systemctl restart edgepred.service || {
@@ -171,7 +177,7 @@ take_down() {
         on_this_machine systemctl stop edgepred.service
         systemctl --quiet ${root:+--root "$root"} disable edgepred.service
     fi
-    rm -rf "$home" "$launcher" "$unit" "$rules" "$users"
+    rm -rf "$home" "$launcher" "$unit" "$rules" "$users" "$wifi"
     on_this_machine systemctl daemon-reload
     echo "Removed edgepred: nothing here will alarm any more."
     echo "Kept the readings in $state, the settings in $config, and the user edgepred who owns them."

@@ -17,6 +17,7 @@ from tests.support import EDGEPRED, ROOT, program
 
 DEPLOY = ROOT / "deploy"
 UNIT = "etc/systemd/system/edgepred.service"
+CLOUD_LIBRARY = "opt/edgepred/current/lib/python*/site-packages/pydexcom"
 
 
 def run(*words, **options):
@@ -89,9 +90,10 @@ def test_from_a_fresh_system_to_a_receiver_and_back(tmp_path_factory, service):
     done = install(root, "--source=serial", "--web", "0.0.0.0:8080", "--gpio")
     assert done.returncode == 0, done.stderr
     assert re.search(r"http://\S+:8080/\S{20}", done.stdout)
-    assert load_settings(settings).outputs.buzzer_pin == 18
+    assert "the buzzer on GPIO 18" in run(launcher, "settings", settings).stdout
     assert (root / "etc/systemd/system/multi-user.target.wants/edgepred.service").is_symlink()
     assert "ID_MM_DEVICE_IGNORE" in (root / "etc/udev/rules.d/70-edgepred.rules").read_text()
+    assert "\nwifi.powersave=2\n" in (root / "etc/NetworkManager/conf.d/edgepred-wifi.conf").read_text()
     verified = run("systemd-analyze", "verify", "--recursive-errors=no", root / UNIT)
     assert (verified.returncode, verified.stderr) == (0, "")
     owner = state.stat()
@@ -108,8 +110,10 @@ def test_from_a_fresh_system_to_a_receiver_and_back(tmp_path_factory, service):
     failed = install(root, PIP_NO_INDEX="1")
     assert failed.returncode != 0 and run(launcher, "history").stdout == history
 
-    again = install(root, "--source", "ble")
+    assert not list(root.glob(CLOUD_LIBRARY))
+    again = install(root, "--source", "ble", "--cloud")
     assert again.returncode == 0 and "Kept" in again.stdout, again.stderr
+    assert list(root.glob(CLOUD_LIBRARY))
     assert load_settings(settings).source == service and run(launcher, "history").stdout == history
     assert sorted(path.name for path in (root / "opt/edgepred").iterdir()) == ["b", "current"]
     assert (root / "etc/passwd").read_text().count("edgepred:x") == 1
@@ -119,6 +123,24 @@ def test_from_a_fresh_system_to_a_receiver_and_back(tmp_path_factory, service):
         assert install(root, "--uninstall").returncode == 0
     left = {path for path in root.rglob("*") if "edgepred" in str(path.relative_to(root)) and not path.is_dir()}
     assert left == kept | {root / "boot/firmware/edgepred-result.txt"}
+
+
+@pytest.mark.timeout(900)
+def test_a_cloud_source_gets_its_libraries_and_a_private_password(tmp_path_factory):
+    program("systemd-sysusers")
+    if os.geteuid():
+        pytest.skip("only root can give files to the service's user")
+    root = scratch_root(tmp_path_factory.mktemp("root"))
+    password = 'a "pass" & $word'
+    done = install(root, "--source", "dexcom:ous", "--account", "you+cgm@example.org", EDGEPRED_SECRET=password)
+    assert done.returncode == 0, done.stderr
+    assert password not in done.stdout + done.stderr
+    assert list(root.glob(CLOUD_LIBRARY))
+    settings = load_settings(root / "etc/edgepred/settings.toml")
+    assert (settings.source, settings.account) == ("dexcom:ous", "you+cgm@example.org")
+    assert settings.secret_file.read_text() == f"{password}\n"
+    secret = settings.secret_file.stat()
+    assert (secret.st_gid, secret.st_mode & 0o777) == ((root / "var/lib/edgepred").stat().st_gid, 0o640)
 
 
 def start_as_the_unit_says(root, launcher):
