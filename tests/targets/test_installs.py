@@ -6,7 +6,7 @@ import sys
 import venv
 from pathlib import Path
 
-from tests.support import ROOT, edgepred, program
+from tests.support import ROOT, absent, edgepred, program
 
 
 def test_the_device_install_forecasts_and_names_the_extra_for_the_rest(wheel, source_copy, simulated_day, tmp_path):
@@ -46,3 +46,20 @@ def test_the_device_install_forecasts_and_names_the_extra_for_the_rest(wheel, so
     ):
         done = run(scripts / "edgepred", *words, check=False)
         assert done.returncode == 2 and "edgepred[train]" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_the_wheel_forecasts_on_the_python_of_a_new_pi(wheel, simulated_day, tmp_path):
+    python = ROOT / "build/python3.13/bin/python"
+    if not python.exists():
+        absent("Python 3.13 is not set up: run .ci/run")
+    subprocess.run([python, "-m", "venv", "--without-pip", tmp_path], check=True)
+    pip = [sys.executable, "-m", "pip", "--python", tmp_path / "bin/python"]
+    subprocess.run(
+        [*pip, "install", "--no-compile", "-c", ROOT / "constraints.txt", f"{wheel}[cloud,gpio]"], check=True
+    )
+    command = [tmp_path / "bin/python", "-I", "-m", "edgepred"]
+    predict = ["predict", "--format", "jsonl", simulated_day]
+    forecasts = subprocess.check_output([*command, *predict], text=True)
+    assert forecasts.count('"ok"') > 250
+    assert forecasts == edgepred(*predict).stdout
+    assert b'"low_soon"' in subprocess.check_output([*command, "run", "--source=demo", "--speed=0", "--format=jsonl"])
