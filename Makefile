@@ -9,7 +9,7 @@ CREDIT := \
 	--credit "HUPA-UCM: Hidalgo, Alvarado, Botella, Aramendi, Velasco, Garnica (2024), doi:10.17632/3hbcscwz44.1, CC BY 4.0" \
 	--credit "ShanghaiT1DM: Zhao, Zhu, Shen and others (2023), doi:10.6084/m9.figshare.20444397, CC BY 4.0"
 
-.PHONY: demo test lint soak bench model papers
+.PHONY: demo test lint soak system-test bench model papers
 
 demo: .venv-device/.ready
 	$(DEVICE_BIN)/edgepred run --source demo --speed 3000
@@ -25,6 +25,10 @@ lint: .venv/.ready
 
 soak: .venv/.ready
 	$(BIN)/pytest -m soak --timeout 3600
+
+system-test: .venv/.ready
+	tests/guest/build.sh
+	$(BIN)/pytest -m guest --timeout 3600 --exitfirst --verbose tests/guest
 
 bench: .venv/.ready
 	$(BIN)/python -m benchmarks
