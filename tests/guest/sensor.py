@@ -93,7 +93,8 @@ class Peripheral:
         self.sensor = SimulatedSensor()
         self.sensor.began = (FOLDER / "started").stat().st_mtime - STORED_MIN * 60  # the same after a reboot
         self.radio = Radio("sensor", link=link)
-        self.device = Device(address=hci.Address(self.sensor.address), host=Host(self.radio, AsyncPipeSink(self.radio)))
+        host = Host(self.radio, AsyncPipeSink(self.radio))
+        self.device = Device(name=self.sensor.name, address=hci.Address(self.sensor.address), host=host)
         self.device.keystore = JsonKeyStore(filename=str(FOLDER / "keys.json"))
         self.device.pairing_config_factory = lambda _: PairingConfig(
             delegate=FixedPin(PairingDelegate.DISPLAY_OUTPUT_ONLY),

@@ -18,7 +18,7 @@ PAIR = f"edgepred pair --yes {SENSOR} --pin"
 SETTINGS = "/etc/edgepred/settings.toml"
 STATE = "/var/lib/edgepred"
 BOOT = "/boot/firmware"
-STORED_READINGS = 180
+STORED_READINGS = 120  # three hours of records, less the hour of warming up
 IMPORTED_READINGS = 48
 ALARM_COMMAND = f"""#!/bin/sh
 echo "$(cat) $(grep Seccomp: /proc/self/status) $(ls /home 2>&1)" >>{STATE}/heard.txt
@@ -156,9 +156,9 @@ def test_a_power_cut_loses_no_reading_and_bad_settings_are_left_on_the_boot_part
 def test_a_failed_upgrade_leaves_the_receiver_running(guest):
     process = "systemctl show --property MainPID edgepred"
     before = guest.run(process)
-    guest.run("cp -r /home/pi/edgepred /home/pi/broken; echo 'numpy==0' >/home/pi/broken/constraints.txt")
+    guest.run("cp -rT /home/pi/edgepred /home/pi/broken; echo 'numpy==0' >/home/pi/broken/constraints.txt")
     code, said = guest.attempt(as_pi("sudo deploy/install.sh", "broken"))
-    assert code != 0 and "numpy" in said
+    assert code != 0 and "conflicting dependencies" in said
     assert guest.run(process) == before
     wait_for_reading(guest)
 
