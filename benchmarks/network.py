@@ -43,4 +43,4 @@ def network_rows(model: Model, turns: int) -> Iterator[Measurement]:
     each_turn = [[median(call_times_us(call, CALLS_A_TURN)) for call in calls] for _ in range(turns)]
     int8_us, float_us, graph_us = np.median(each_turn, axis=0)
     yield ratio_row("`tf.function` over one invoke", graph_us, int8_us, "µs", 30, at_least=True)
-    yield ratio_row("one invoke over the float TFLite file's", int8_us, float_us, "µs", 1)
+    yield ratio_row("one invoke over one of the float model", int8_us, float_us, "µs", 1)

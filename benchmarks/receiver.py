@@ -51,11 +51,13 @@ def year_rows(model: Model, folder: Path, days: int, turns: int) -> Iterator[Mea
         median(1e6 * (after.cpu_s - before.cpu_s) / READINGS_A_DAY for before, after in pairwise(its_days))
         for its_days in zip(*turns_taken, strict=True)
     )
-    yield ratio_row("time a reading, last twelfth over second", late, early, "µs", LEVEL_TIME)
+    yield ratio_row("time for a reading, last month over second month", late, early, "µs", LEVEL_TIME)
 
     stored = {folder / "year": _next_hour(folder, days), folder / "day": _next_hour(folder, 1)}
     restarts = [[_restart_ms(model, state, hour) for state, hour in stored.items()] for _ in range(turns)]
-    yield ratio_row(f"restart with {days} days stored over one", *map(median, zip(*restarts, strict=True)), "ms", 2)
+    yield ratio_row(
+        f"restart with {days} days stored over that with one day", *map(median, zip(*restarts, strict=True)), "ms", 2
+    )
 
 
 def live_rows(model: Model, folder: Path, days: int, idle_s: float) -> Iterator[Measurement]:
@@ -77,13 +79,17 @@ def live_rows(model: Model, folder: Path, days: int, idle_s: float) -> Iterator[
     )
     busy_s = after.cpu_s - before.cpu_s
     yield Measurement(
-        "a core, between readings", f"{1000 * busy_s:.0f} ms in {idle_s:g} s", 100 * busy_s / idle_s, "%", 0.5
+        "share of a core used between readings",
+        f"{1000 * busy_s:.0f} ms in {idle_s:g} s",
+        100 * busy_s / idle_s,
+        "%",
+        0.5,
     )
 
     idle_mb = (after.written_bytes - before.written_bytes) / idle_s * 86400 / 1e6
     readings_mb = _stored_a_day(model, folder, days) / 1e6
     measured = f"{readings_mb:.1f} MB for readings, {idle_mb:.1f} between"
-    yield Measurement("written a day", measured, readings_mb + idle_mb, " MB", 20)
+    yield Measurement("written to storage in a day", measured, readings_mb + idle_mb, " MB", 20)
 
 
 def _run(model: Model, source: str, state: Path) -> tuple[str, ...]:
