@@ -1,4 +1,4 @@
-"""Requests to a Nightscout-style service."""
+"""Requests to a Nightscout-style service. aiohttp is slow to import, so that waits for the first connection."""
 
 import json
 import logging
@@ -6,8 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from http import HTTPStatus
-
-import aiohttp
+from typing import TYPE_CHECKING
 
 from firmware_bridge.errors import LinkError
 from firmware_bridge.network.http_failures import connection_failure, retry_after_s, status_failure
@@ -16,9 +15,13 @@ from firmware_bridge.nightscout.record_parser import instant_of
 from firmware_bridge.nightscout.server_api import iso_text
 from firmware_bridge.nightscout.site import ENTRIES, Site
 
+if TYPE_CHECKING:
+    import aiohttp
+
 log = logging.getLogger(__name__)
 
-TIMEOUT = aiohttp.ClientTimeout(total=20, sock_connect=5)  # Nightscout delays its refusals by 5 s or more
+TIMEOUT_S = 20.0  # Nightscout delays its refusals by 5 s or more
+CONNECT_TIMEOUT_S = 5.0
 REFUSED_WAIT_S = 300  # each wrong secret makes Nightscout slower for the whole household, its uploader included
 MAX_REPLY_BYTES = 8 << 20
 MAX_PAGES = 50
@@ -31,6 +34,13 @@ NETWORK_ADVICE = (
     "and that the app's web service is on and open to that network."
 )
 NO_ANSWER_ADVICE = "If other addresses on that network work, the service or its database is down: see its own log."
+
+
+def open_session() -> "aiohttp.ClientSession":
+    import aiohttp
+
+    timeout = aiohttp.ClientTimeout(total=TIMEOUT_S, sock_connect=CONNECT_TIMEOUT_S)
+    return aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar(), timeout=timeout)
 
 
 class NoSuchRoute(LinkError):
@@ -46,7 +56,7 @@ class FetchedRecords:
 @dataclass(frozen=True, slots=True)
 class NightscoutClient:
     site: Site
-    session: aiohttp.ClientSession
+    session: "aiohttp.ClientSession"
     count_request: Callable[[], None]
 
     async def newest_entries(self, count: int) -> FetchedRecords:
@@ -71,11 +81,13 @@ class NightscoutClient:
         return FetchedRecords(list(records.values()), oldest)
 
     async def _get(self, route: str, query: Mapping[str, object]) -> list[object]:
+        import aiohttp
+
         address = self.site.address(route, {**query, **EVERY_ENTRY} if route == ENTRIES else query)
         headers = {"Accept": "application/json", **self.site.headers}
         self.count_request()
         try:
-            async with self.session.get(address, headers=headers, allow_redirects=False, timeout=TIMEOUT) as reply:
+            async with self.session.get(address, headers=headers, allow_redirects=False) as reply:
                 log.debug("GET %s %s gave HTTP %d, %s", route, query, reply.status, reply.content_type)
                 if reply.status != HTTPStatus.OK:
                     raise self._refusal(reply.status, reply.headers)

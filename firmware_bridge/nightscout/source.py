@@ -10,8 +10,6 @@ from datetime import datetime
 from functools import partial
 from typing import Self
 
-import aiohttp
-
 from firmware_bridge.dexcom_codes import XDRIP_CONTEXT_S
 from firmware_bridge.errors import LinkError
 from firmware_bridge.events import Event, Notice, Retraction, Treatment
@@ -19,7 +17,14 @@ from firmware_bridge.network.poller import Poller, steady_time
 from firmware_bridge.network.schedule import DAY_S, Pace
 from firmware_bridge.network.secret import SECRET_VARIABLE, read_secret
 from firmware_bridge.network.upload_log import HISTORY_S
-from firmware_bridge.nightscout.client import MAX_COUNT, MIN_PAGE_LIMIT, FetchedRecords, NightscoutClient, NoSuchRoute
+from firmware_bridge.nightscout.client import (
+    MAX_COUNT,
+    MIN_PAGE_LIMIT,
+    FetchedRecords,
+    NightscoutClient,
+    NoSuchRoute,
+    open_session,
+)
 from firmware_bridge.nightscout.record_parser import DAMAGED, MERGED, MMOL, ParsedRecords, parse_records
 from firmware_bridge.nightscout.site import BARE_TREATMENTS, ENTRIES, TREATMENTS, Site, site_at
 from firmware_bridge.source import Now, Source, SourceSpec
@@ -73,7 +78,7 @@ class NightscoutSource(Source):
 
     async def batches(self, since: float | None, now: Now) -> AsyncGenerator[list[Event], None]:
         self._given = set()
-        async with aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar()) as session:
+        async with open_session() as session:
             client = NightscoutClient(self._site, session, self._poller.count_request)
             async with aclosing(self._poller.batches(partial(self._poll, client), since, now)) as batches:
                 async for batch in batches:

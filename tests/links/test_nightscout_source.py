@@ -6,7 +6,6 @@ import subprocess
 import time
 from datetime import timedelta
 
-import aiohttp
 import pytest
 
 from firmware_bridge.errors import InputError, LinkError
@@ -204,7 +203,7 @@ def test_a_damaged_reply_fails_with_its_cause_and_without_the_token(site, raw, w
 
 
 def test_a_server_that_never_answers_times_out(site, monkeypatch):
-    monkeypatch.setattr(client, "TIMEOUT", aiohttp.ClientTimeout(total=0.2))
+    monkeypatch.setattr(client, "TIMEOUT_S", 0.2)
     site.shutdown()  # still listening
     message = str(failure(source_of(site)))
     assert "no answer in time" in message
