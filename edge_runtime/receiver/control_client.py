@@ -37,7 +37,8 @@ def ask(folder: Path, request: str, **arguments: Any) -> Any:
             with connection.makefile("rb") as stream:
                 reply = json.loads(stream.readline())
     except (FileNotFoundError, NotADirectoryError, ConnectionRefusedError):
-        raise InputError(f"no receiver is running on {folder}. Start one with `edgepred run --state`.") from None
+        advice = "If one is starting, wait a moment. Otherwise start one with `edgepred run --state`."
+        raise InputError(f"no receiver is running on {folder}. {advice}") from None
     except PermissionError:
         raise InputError(f"{folder} belongs to another user. Run this command as that user.") from None
     except (OSError, ValueError):
