@@ -20,3 +20,10 @@ def guest():
         guest.run("journalctl --sync; sync")
     finally:
         guest.cut_power()
+
+
+@pytest.fixture(autouse=True)
+def journal(guest):
+    """Prints what the guest logged during a step, which pytest shows if that step fails."""
+    yield
+    guest.attempt("journalctl --cursor-file /var/tmp/journal-cursor --no-hostname")

@@ -3,10 +3,12 @@
 It has no network, and takes commands over a virtual serial port.
 """
 
+import io
 import json
 import socket
 import subprocess
 import time
+from contextlib import redirect_stdout
 
 from tests.support import ROOT
 
@@ -14,6 +16,7 @@ BUILD = ROOT / "build/guest"
 RELEASE_COMMIT = "44074e4"
 ANSWER_S = 1800  # an install, where the processor is emulated
 WAIT_S = 300
+SHOWN_CHARACTERS = 10_000
 
 
 class Guest:
@@ -48,7 +51,7 @@ class Guest:
         """Runs it as root. Gives its exit status and all that it printed."""
         self._socket.sendall(json.dumps(command).encode() + b"\n")
         status, output = json.loads(self._answers.readline())
-        print(f"{time.strftime('%T')} $ {command}\n{output[-2000:]}")
+        print(f"{time.strftime('%T')} $ {command}\n{output[-SHOWN_CHARACTERS:]}")
         return status, output
 
     def run(self, command):
@@ -59,8 +62,11 @@ class Guest:
 
 def wait_until(condition):
     deadline = time.monotonic() + WAIT_S
-    while not condition():
-        assert time.monotonic() < deadline, "It did not happen in time."
+    while True:
+        with redirect_stdout(io.StringIO()) as last_try:
+            if condition():
+                return
+        assert time.monotonic() < deadline, f"It did not happen in time. The last try:\n{last_try.getvalue()}"
         time.sleep(3)
 
 

@@ -5,6 +5,7 @@ SIGUSR1 drops its link, and SIGUSR2 also erases its bond.
 """
 
 import asyncio
+import errno
 import signal
 import time
 from functools import partial
@@ -81,6 +82,20 @@ class Radio(Controller):
         return super().on_hci_le_create_connection_cancel_command(command)
 
 
+class KernelSink:
+    """Linux refuses packets while its adapter is off. bumble's sink would then close, which unplugs the adapter."""
+
+    def __init__(self, transport):
+        self._device = transport.sink.transport.get_extra_info("pipe")
+
+    def on_packet(self, packet):
+        try:
+            self._device.write(packet)
+        except OSError as error:
+            if error.errno != errno.ENXIO:
+                raise
+
+
 class FixedPin(PairingDelegate):
     async def generate_passkey(self):
         return SimulatedSensor.pin
@@ -145,7 +160,7 @@ async def main():
     asyncio.get_running_loop().add_signal_handler(signal.SIGUSR1, peripheral.radio.drop_links)
     asyncio.get_running_loop().add_signal_handler(signal.SIGUSR2, peripheral.lose_bond)
     kernel = await open_vhci_transport(None)
-    Radio("adapter", kernel.source, kernel.sink, link, public_address="00:11:22:33:44:55/P")
+    Radio("adapter", kernel.source, KernelSink(kernel), link, public_address="00:11:22:33:44:55/P")
     await asyncio.gather(peripheral.measure(), peripheral.send())
 
 

@@ -23,6 +23,12 @@ IMPORTED_READINGS = 48
 ALARM_COMMAND = f"""#!/bin/sh
 echo "$(cat) $(grep Seccomp: /proc/self/status) $(ls /home 2>&1)" >>{STATE}/heard.txt
 """
+RESTART_BLUETOOTH_WITH_A_SLOW_ADAPTER = """
+systemctl kill --signal STOP sensor
+systemctl stop bluetooth
+systemctl kill --signal CONT sensor
+systemctl start bluetooth
+"""
 PLAIN_SETTINGS = 'source = "ble"\n[outputs]\ncommand = ["/usr/local/bin/ring"]\n'
 
 
@@ -108,6 +114,9 @@ def test_a_secret_made_with_sudo_is_for_the_service_alone(guest):
     [
         pytest.param("systemctl kill --signal USR1 sensor", id="dropped_link"),
         pytest.param("systemctl restart bluetooth", id="bluetooth_restart"),
+        pytest.param(RESTART_BLUETOOTH_WITH_A_SLOW_ADAPTER, id="bluetooth_restart_with_a_slow_adapter"),
+        pytest.param("systemctl kill --signal KILL bluetooth", id="bluetooth_killed"),
+        pytest.param("systemctl restart sensor", id="adapter_plugged_in_again"),
         pytest.param("systemctl kill --signal KILL edgepred", id="kill"),
         pytest.param("systemctl kill --signal STOP edgepred", id="frozen"),
     ],
