@@ -1,4 +1,4 @@
-"""Release 1.0's own model must give what that release gave, over a simulated week with learning on."""
+"""Each release's own model must give what that release gave, over a simulated week with learning on."""
 
 import gzip
 import json
@@ -11,17 +11,17 @@ from edgepred import Forecaster, load_model, read_recording
 from tests.forecast.making import feed
 from tests.support import ROOT, edgepred
 
-WEEK = ROOT / "tests" / "releases" / "1.0" / "week"
+RELEASES = ("1.0", "1.1")
 STORED_AT = "2026-03-06T06:00:00"  # the snapshot and the state folder hold all before this
 ROUNDING_MGDL = 0.11
 
 
-def unzipped(name):
-    return gzip.decompress((WEEK / name).read_bytes())
+def unzipped(path):
+    return gzip.decompress(path.read_bytes())
 
 
-def assert_as_released(lines, since=""):
-    released = [json.loads(text) for text in unzipped("lines.jsonl.gz").splitlines()]
+def assert_as_released(week, lines, since=""):
+    released = [json.loads(text) for text in unzipped(week / "lines.jsonl.gz").splitlines()]
     released = [line for line in released if line["time"] >= since]
     for line, then in zip(lines, released, strict=True):
         curves = then.pop("forecast")
@@ -31,29 +31,34 @@ def assert_as_released(lines, since=""):
             np.testing.assert_allclose(line["forecast"][name][5::6], values, atol=ROUNDING_MGDL, rtol=0)
 
 
+@pytest.fixture(scope="module", params=RELEASES)
+def week(request):
+    return ROOT / "tests" / "releases" / request.param / "week"
+
+
 @pytest.fixture(scope="module")
-def events():
-    return read_recording([WEEK / "person.csv.gz"]).events
+def events(week):
+    return read_recording([week / "person.csv.gz"]).events
 
 
 @pytest.fixture
-def forecaster():
-    return Forecaster(load_model(WEEK / "model.tflite"))
+def forecaster(week):
+    return Forecaster(load_model(week / "model.tflite"))
 
 
-def test_from_the_start(forecaster, events):
-    assert_as_released([line.to_dict() for line in feed(forecaster, events)])
+def test_from_the_start(week, forecaster, events):
+    assert_as_released(week, [line.to_dict() for line in feed(forecaster, events)])
 
 
-def test_from_a_stored_snapshot(forecaster, events):
-    forecaster.restore(unzipped("snapshot.json.gz"))
+def test_from_a_stored_snapshot(week, forecaster, events):
+    forecaster.restore(unzipped(week / "snapshot.json.gz"))
     later = [event for event in events if event.time.isoformat() >= STORED_AT]
-    assert_as_released([line.to_dict() for line in feed(forecaster, later)], since=STORED_AT)
+    assert_as_released(week, [line.to_dict() for line in feed(forecaster, later)], since=STORED_AT)
 
 
-def test_from_a_stored_state_folder(tmp_path):
-    state = shutil.copytree(WEEK / "state", tmp_path / "state")
-    source = f"replay:{WEEK / 'person.csv.gz'}"
-    options = ("--speed", 0, "--format", "jsonl", "--state", state, "--model", WEEK / "model.tflite")
+def test_from_a_stored_state_folder(week, tmp_path):
+    state = shutil.copytree(week / "state", tmp_path / "state")
+    source = f"replay:{week / 'person.csv.gz'}"
+    options = ("--speed", 0, "--format", "jsonl", "--state", state, "--model", week / "model.tflite")
     result = edgepred("run", "--source", source, *options)
-    assert_as_released([json.loads(text) for text in result.stdout.splitlines()], since=STORED_AT)
+    assert_as_released(week, [json.loads(text) for text in result.stdout.splitlines()], since=STORED_AT)
