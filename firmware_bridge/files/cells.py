@@ -16,6 +16,8 @@ LIMIT_WORDS: dict[Limit, str] = {
 }
 QUOTES_AND_INVISIBLE_MARKS = "\"'\u200b\u200e\u200f\ufeff "
 MAX_NUMBER_LENGTH = 63
+MMOL_SPELLINGS = "mmol|millimol|ммоль|^mm$"  # without spaces or punctuation
+MGDL_SPELLINGS = "(mg|milligrams?)(per)?(dl|decilit|100ml|%)|мгдл"
 MAX_NAME_LENGTH = 200
 
 
@@ -103,6 +105,6 @@ def with_unit(cell: str, label: str) -> str:
 
 def unit_in(text: str) -> Unit | None:
     letters = words(text).replace(" ", "")
-    if "mmol" in letters or "ммоль" in letters:
+    if re.search(MMOL_SPELLINGS, letters):
         return "mmol"
-    return "mgdl" if "mgdl" in letters else None
+    return "mgdl" if re.search(MGDL_SPELLINGS, letters) else None

@@ -11,12 +11,13 @@ from firmware_bridge.files.meanings import (
     FINGER_STICK,
     GLUCOSE,
     LONG_ACTING,
+    OTHER_VALUE,
     SCAN,
     UNKNOWN_INSULIN,
     DatedCell,
     insulin_meaning,
 )
-from firmware_bridge.files.treatment_names import is_bolus, is_carbs
+from firmware_bridge.files.treatment_names import BOLUS, CARBS, INSULIN, is_bolus, is_carbs
 from firmware_bridge.insulins import LONG_ACTING_NAMES
 
 SENSOR = r"\bsensor|capteur|\b(cgm|sgv|egv|sg|historic|interstitial)\b"
@@ -30,7 +31,11 @@ UNIT = "^(glucose )?units?$|^(einheit|unite|unidad|unita|eenheid|enhe[dt])$"
 BOLUS_STYLE = r"\b(wizard|auto|automatic|extended|quick|micro)\b"  # as in a row of the type `Bolus Wizard`
 INSULIN_UNITS = r"(u|iu|ie|ui|e|units?)?"
 GRAM_UNITS = r"(g|grams?|g kh)?"
-OTHER_VALUE = "other value"
+GLUCOSE_TYPE = rf"{SENSOR}|{GLUCOSE_WORD}|\bc?bg\b|auto|reading|^0$"  # 0 is a Libre's code for a reading
+OTHER_QUANTITY = (
+    rf"{CARBS}|{BOLUS}|{INSULIN}|basal|keton|a1c|steps|schritte"
+    r"|puls|heart|\b(hr|bpm)\b|pressure|blutdruck|weight|gewicht"
+)
 
 
 def as_each_row_says(read_row: RowReader, header: Header, glucose: int | None) -> RowReader:
@@ -61,13 +66,19 @@ class _RowLabels:
         self.are_present = {self.unit, self._type, self._event, self._source, self._insulin, self._note} != {None}
         # A column called only `Value` holds glucose in one row, and a dose or a pulse in the next.
         self._holds_anything = glucose is not None and re.search(BARE_VALUE, header.names[glucose]) is not None
+        self._events_name_readings = False
+        self._some_values_have_no_event = False
 
     def value_meaning(self, row: TableRow) -> str:
         """For a value in the glucose column."""
         row_type = words(cell(row, self._type))
         event = words(cell(row, self._event))
-        if self._holds_anything and (treatment := self._treatment(row, row_type or event)):
-            return treatment
+        unit = cell(row, self.unit)
+        what = row_type or self._type_from(event)
+        if self._holds_anything and (treatment := self._treatment(row, what)):
+            # Among readings that have no event, `65, Carbs` may be a low that was treated.
+            is_in_doubt = self._some_values_have_no_event and not row_type and is_blank(unit)
+            return OTHER_VALUE if is_in_doubt else treatment
         origin = f"{row_type} {event} {words(cell(row, self._source))}"
         if re.search(METER, origin):
             return FINGER_STICK
@@ -77,9 +88,7 @@ class _RowLabels:
             return OTHER_VALUE
         if not self._holds_anything:
             return GLUCOSE
-        unit = cell(row, self.unit)
-        what = row_type or event
-        is_named_glucose = not what or re.search(rf"{SENSOR}|{GLUCOSE_WORD}|\bc?bg\b|auto|reading", what)
+        is_named_glucose = not what or re.search(GLUCOSE_TYPE, what)
         return GLUCOSE if is_named_glucose and (is_blank(unit) or unit_in(unit)) else OTHER_VALUE
 
     def dose_meaning(self, row: TableRow, of_column: str) -> str:
@@ -94,6 +103,14 @@ class _RowLabels:
         if of_column == "bolus" or is_bolus(re.sub(BOLUS_STYLE, "", what)):
             return "bolus"
         return of_insulin
+
+    def _type_from(self, event: str) -> str:
+        """Events are remarks on readings, such as `Low` or `Lunch`, unless they name the readings too."""
+        if not event:
+            self._some_values_have_no_event = True
+        elif all(re.search(rf"{GLUCOSE_TYPE}|^(blood|value)$", word) for word in event.split()):
+            self._events_name_readings = True
+        return event if self._events_name_readings or re.search(OTHER_QUANTITY, event) else ""
 
     def _treatment(self, row: TableRow, what: str) -> str | None:
         unit = words(cell(row, self.unit))

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from firmware_bridge.files.cells import MAX_NAME_LENGTH, number
 from firmware_bridge.files.column_map import ColumnMap, Header, TableRow
-from firmware_bridge.files.meanings import MARKED_BOLUS, UNKNOWN_INSULIN, DatedCell
+from firmware_bridge.files.meanings import MARKED_BOLUS, OTHER_VALUE, UNKNOWN_INSULIN, DatedCell
 from firmware_bridge.files.parsed_file import ParsedFile
 from firmware_bridge.files.treatment_names import looks_like_treatment
 from firmware_bridge.text import printable
@@ -28,6 +28,7 @@ class TableSection:
         self._usual_width = 0
         self._guesses: list[tuple[int, DatedCell]] = []  # held back until all of their column has been seen
         self._has_unknown_insulin = False
+        self._other_values = 0
         self._left_out: list[int] = []
         self._watched = [  # these count as left out once they hold an amount
             column
@@ -77,6 +78,11 @@ class TableSection:
                 f"{self._parsed.name}: amounts that may be treatments were left out, from {names}. "
                 "To take a column, name it with --column bolus=NAME, carbs=NAME or basal=NAME."
             )
+        if self._other_values:
+            self._parsed.doubts.append(
+                f"{self._parsed.name}: values were left out ({self._other_values:,}) because their row's type, event "
+                "or unit is not that of a reading. If they are readings, name that column with --column ignore=NAME."
+            )
 
     def _add_guessed_row(self, line: int, cells: list[DatedCell], guessed: frozenset[str]) -> None:
         sure = []
@@ -87,6 +93,8 @@ class TableSection:
                 sure.append((time, meaning, text))
             if meaning == UNKNOWN_INSULIN and number(text):
                 self._has_unknown_insulin = True
+            if meaning == OTHER_VALUE:
+                self._other_values += 1
         if sure or not cells:
             self._parsed.add_row(line, sure)
 

@@ -25,6 +25,7 @@ PART = (
 )
 AMOUNT = r"amount|value|size|quantity|qty|menge|quantite|cantidad|logged|entered|recorded|manual|in|of|de|di"
 GRAMS = r"g|gr|gram(?:s|m|mes|mi|os)?|intake|input|eaten|consumed|estimated?|count|dietary|carbono"
+SOME_CARBS = r"net|rescue|announced"  # taken only where no column has them all
 DELIVERED = r"delivered|given|taken|injected|administered|abgegebene?"
 UNITS = (
     r"u|iu|ie|ui|e|ед|units?|einheiten|enhe[dt]er|eenheden|unites|unidades|unita|dos(?:e|is|age)|volume"
@@ -52,7 +53,7 @@ def treatment_columns(header: Header) -> dict[int | None, str]:
     boluses = _choose(header, is_bolus)
     if not boluses:  # beside a bolus column, `insulin` may be the same dose again
         meanings |= dict.fromkeys(_choose(header, _is_insulin), UNKNOWN_INSULIN)
-    meanings |= dict.fromkeys(_choose(header, is_carbs), "carbs")
+    meanings |= dict.fromkeys(_choose(header, is_carbs) or _choose(header, _is_some_carbs), "carbs")
     meanings |= dict.fromkeys(boluses, "bolus")
     meanings |= dict.fromkeys(_choose(header, _is_basal_rate), "basal")
     meanings[header.find(r"^(steps?|step ?count|schritte)\b", but="goal|length")] = "steps"
@@ -72,6 +73,10 @@ def is_bolus(name: str) -> bool:
 @lru_cache(maxsize=256)
 def is_carbs(name: str) -> bool:
     return _has(CARBS, name) and _is_made_of(name, CARBS, PART, GRAMS)
+
+
+def _is_some_carbs(name: str) -> bool:
+    return _has(CARBS, name) and _is_made_of(name, CARBS, SOME_CARBS, GRAMS)
 
 
 def _is_insulin(name: str) -> bool:
