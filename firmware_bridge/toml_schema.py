@@ -94,8 +94,10 @@ def _checked(value: Any, annotation: Any, key: str, folder: Path) -> Any:
         require_known(value, arguments, key)
         return value
     if origin is tuple:
-        if not isinstance(value, list) or len(value) > MAX_LIST_ITEMS:
-            raise InputError(f"{key} must be a list in square brackets, of up to {MAX_LIST_ITEMS} items.")
+        if not isinstance(value, list):
+            raise InputError(f"{key} must be a list in square brackets.")
+        if len(value) > MAX_LIST_ITEMS and arguments[0] is not str:  # a command's words are bounded by the file's size
+            raise InputError(f"{key} may have up to {MAX_LIST_ITEMS} items.")
         return tuple(_checked(item, arguments[0], key, folder) for item in value)
     if origin is Annotated and callable(arguments[1]):
         try:

@@ -38,6 +38,11 @@ def test_every_key_has_an_example_that_works(load):
     assert len({type(output) for output in settings.outputs}) == 9
 
 
+def test_a_command_may_have_any_number_of_arguments(load):
+    (output,) = load(f"[outputs]\ncommand = {['ring'] * 500}").outputs
+    assert len(output.command) == 500
+
+
 def test_the_night_is_quieter_unless_the_wearer_says_otherwise(load):
     assert load("").schedule == Settings().schedule
     assert (load("").schedule.night.min_chance > 0, load("").schedule.night.silent) == (True, {"high_soon"})
