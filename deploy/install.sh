@@ -23,6 +23,11 @@ refuse() {
     exit 2
 }
 
+fail() {
+    echo "Error: $*" >&2
+    exit 1
+}
+
 checkout=$(cd "$(dirname "$0")/.." && pwd)
 root='' source='' web='' account='' cloud='' gpio='' action=set_up
 while (($#)); do
@@ -87,15 +92,18 @@ needs_cloud() {
 
 # The new environment is built and tested beside the one in use, so a failed upgrade leaves a working receiver.
 build_environment() {
+    previous=$(readlink "$home/current") || true
     slot=a
-    if [[ $(readlink "$home/current") == a ]]; then slot=b; fi
+    if [[ $previous == a ]]; then slot=b; fi
     fresh=$home/$slot
-    local extras=gpio
+    local said extras=gpio
     if needs_cloud; then extras+=,cloud; fi
     "${PYTHON:-/usr/bin/python3}" -m venv --clear --system-site-packages "$fresh" # for Debian's lgpio
     "$fresh/bin/pip" install --quiet --no-cache-dir --disable-pip-version-check \
         --constraint "$checkout/constraints.txt" "${checkout}[$extras]"
     "$fresh/bin/edgepred" model >/dev/null
+    said=$("$fresh/bin/edgepred" run --source demo --speed 0 2>&1 >/dev/null) ||
+        fail "the new software cannot run the demo, so it was not put in use. It said: $said"
 }
 
 # Prints the page's address in a settings file, and fails if the service could not start with that file.
@@ -113,7 +121,8 @@ add_login() {
 write_settings() {
     local settings=$config/settings.toml draft=$config/settings.new
     if [[ -e $settings ]]; then
-        [[ ! $source$account$web$gpio ]] || echo "Kept $settings as it is. To change the source, page or pins, edit it."
+        [[ ! $source$account$web$gpio ]] ||
+            echo "Kept $settings as it is. To change the source, login, page or pins, edit it. A password is in $config/secret.txt."
         page_of "$settings" >/dev/null
     else
         (umask 027 && "$fresh/bin/edgepred" settings --source "${source:-ble}" ${web:+--web "$web"} >"$draft")
@@ -127,6 +136,8 @@ write_settings() {
 place() { # mode, a file of deploy/, its destination
     sed -E "s#([ =+])/(opt|etc|var|boot)/#\1$root/\2/#g" "$checkout/deploy/$2" | install -D -m "$1" /dev/stdin "$3"
 }
+
+use_slot() { ln -sfn "$1" "$home/next" && mv -T "$home/next" "$home/current"; }
 
 set_up() {
     on_this_machine install_packages
@@ -142,8 +153,9 @@ set_up() {
     install -d -m 700 -o "$user" -g "$group" "$state"
     write_settings
 
+    if [[ $previous && -e $unit ]]; then cp "$unit" "$launcher" "$home/$previous"; fi # for go_back
     sync --file-system "$fresh"
-    ln -sfn "$slot" "$home/next" && mv -T "$home/next" "$home/current"
+    use_slot "$slot"
     place 755 launcher.sh "$launcher"
     place 644 70-edgepred.rules "$rules"
     place 644 wifi.conf "$wifi"
@@ -153,7 +165,7 @@ set_up() {
     find "$home" -mindepth 1 -maxdepth 1 -type d ! -name "$slot" -exec rm -rf {} +
 
     web=$(page_of "$config/settings.toml")
-    if [[ $web ]]; then "$launcher" page --web "$web"; fi
+    if [[ $web ]]; then "$launcher" page || true; fi # it says why if there is no page, and the alarms run without one
     echo "Installed. Settings are in $config/settings.toml. Next: edgepred doctor, edgepred status, edgepred alarm test."
     echo "edgepred is not a medical device. Never dose by it, and keep your sensor's own alarms on."
 }
@@ -165,11 +177,19 @@ start() {
         if [[ -d $link/wireless ]]; then iw dev "${link##*/}" set power_save off || true; fi
     done
     udevadm control --reload && udevadm trigger --subsystem-match=usb --subsystem-match=tty
-    systemctl daemon-reload
-    systemctl restart edgepred.service || {
-        echo "Error: the receiver did not start. See: journalctl -u edgepred" >&2
-        exit 1
-    }
+    restart_service && return
+    local outcome="No alarm will sound."
+    if [[ $previous ]] && go_back; then outcome="The earlier software is running again."; fi
+    fail "the new receiver did not start. $outcome See: journalctl -u edgepred"
+}
+
+restart_service() { systemctl daemon-reload && systemctl restart edgepred.service; }
+
+go_back() {
+    use_slot "$previous" &&
+        cp "$home/$previous/${unit##*/}" "$unit" &&
+        cp "$home/$previous/${launcher##*/}" "$launcher" &&
+        restart_service
 }
 
 take_down() {

@@ -2,7 +2,9 @@
 # Installed as `edgepred`. Commands about the receiver act on the service, as its user; the rest run as the caller.
 program=/opt/edgepred/current/bin/edgepred
 
-case ${1-} in
+command=${1-}
+[ "$command" != --verbose ] || command=${2-}
+case $command in
 alarm | doctor | history | import | log | model | page | pair | scan | snooze | status | treated | unlearn | unpair) ;;
 *) exec "$program" "$@" ;;
 esac

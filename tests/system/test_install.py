@@ -106,9 +106,16 @@ def test_from_a_fresh_system_to_a_receiver_and_back(tmp_path_factory, service):
     assert load_settings(settings).units == "mmol"
     history = run(launcher, "history").stdout
     assert history.count("\n") > 1
+    assert run(launcher, "--verbose", "history").stdout == history
 
     failed = install(root, PIP_NO_INDEX="1")
     assert failed.returncode != 0 and run(launcher, "history").stdout == history
+
+    hooks = tmp_path_factory.mktemp("hooks")
+    (hooks / "sitecustomize.py").write_text("import sys; sys.modules['edge_runtime.receiver.service'] = None")
+    failed = install(root, PYTHONPATH=str(hooks))
+    assert failed.returncode == 1 and "cannot run the demo" in failed.stderr
+    assert (root / "opt/edgepred/current").readlink().name == "a"
 
     assert not list(root.glob(CLOUD_LIBRARY))
     again = install(root, "--source", "ble", "--cloud")
