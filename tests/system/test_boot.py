@@ -7,6 +7,7 @@ from edge_runtime.system.boot import main
 
 OLD = 'source = "ble"\n'
 WITH_SECRET = 'source = "http://127.0.0.1:17580"\nsecret_file = "secret.txt"\n'
+WITH_PHONE = OLD + '[[notify]]\nkind = "pushover"\ntoken_file = "token.txt"\nuser_file = "config.txt"\n'
 
 
 @pytest.fixture
@@ -47,6 +48,8 @@ def test_settings_and_secret_are_moved_off_the_partition(folders, name, encoding
         ('source = "ble"\nweb = "yes"', "no address for the page"),
         ('source = "demo"', "live source"),
         (WITH_SECRET, "secret file"),
+        (WITH_PHONE, "save it here as edgepred-token.txt"),
+        (OLD + '[outputs]\ncommand = ["/usr/local/bin/absent"]', "no such program"),
     ],
 )
 def test_settings_that_would_stop_the_receiver_are_refused_with_the_reason(folders, text, cause):
@@ -56,3 +59,24 @@ def test_settings_that_would_stop_the_receiver_are_refused_with_the_reason(folde
     assert "edgepred.toml" in left and b"REFUSED" in left["edgepred-result.txt"]
     assert cause.encode() in left["edgepred-result.txt"]
     assert (config / "settings.toml").read_text() == OLD
+
+
+def test_the_files_that_the_settings_name_come_along_and_no_others(folders):
+    boot, config = folders
+    for name in ("edgepred-token.txt", "edgepred-config.txt.txt", "edgepred-notes.txt", "config.txt"):
+        (boot / name).write_text(name)
+    (boot / "edgepred.toml").write_text(WITH_PHONE)
+    assert set(start(boot, config)) == {"edgepred-result.txt", "edgepred-notes.txt", "config.txt"}
+    (phone,) = load_settings(config / "settings.toml").outputs
+    assert phone.token_file.read_text() == "edgepred-token.txt"
+    assert phone.user_file.read_text() == "edgepred-config.txt.txt"
+    (boot / "edgepred-token.txt").write_text("renewed")
+    assert "edgepred-token.txt" not in start(boot, config)
+    assert phone.token_file.read_text() == "renewed"
+
+
+def test_a_secret_that_nothing_uses_is_taken_with_a_word(folders):
+    boot, config = folders
+    (boot / "edgepred-secret.txt").write_text("open sesame")
+    result = start(boot, config)["edgepred-result.txt"]
+    assert b"Accepted" in result and b"Nothing uses that secret" in result
