@@ -4,7 +4,9 @@ import logging
 import threading
 import time
 import warnings
+from contextlib import chdir
 from dataclasses import dataclass
+from tempfile import TemporaryDirectory
 from typing import Annotated, Any
 
 from edge_runtime.alarms.events import WARNINGS
@@ -35,7 +37,9 @@ class _OnPin(Output):
     _began = 0.0
 
     def check(self) -> None:
-        _gpiozero()
+        # lgpio makes a pipe in the working folder as it loads, and `doctor` may not write in its caller's.
+        with TemporaryDirectory() as folder, chdir(folder):
+            _gpiozero()
 
     def close(self) -> None:
         device = self._device

@@ -15,6 +15,10 @@ MAX_ADDRESS_BYTES = 100
 ANSWER_S = 10
 
 
+class NoAnswer(InputError):
+    """A receiver is there, but it has frozen."""
+
+
 @contextmanager
 def socket_address(folder: Path) -> Iterator[str]:
     """A socket's address holds about a hundred bytes, so a deep folder is named by a descriptor."""
@@ -42,7 +46,7 @@ def ask(folder: Path, request: str, **arguments: Any) -> Any:
     except PermissionError:
         raise InputError(f"{folder} belongs to another user. Run this command as that user.") from None
     except (OSError, ValueError):
-        raise InputError(f"the receiver on {folder} does not answer. Restart it.") from None
+        raise NoAnswer(f"the receiver on {folder} does not answer. Restart it.") from None
     if "error" in reply:
         raise InputError(reply["error"])
     return reply["answer"]

@@ -1,6 +1,5 @@
 """Checks of the machine under a receiver. Each changes nothing, and says what to do about what it finds."""
 
-import logging
 import os
 import shutil
 import subprocess
@@ -8,12 +7,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from edge_runtime.model.cautions import cautions
 from edge_runtime.model.installed import installed, tested
 from edge_runtime.model.load import SHIPPED_MODEL
-from edge_runtime.receiver.control_client import ask
+from edge_runtime.receiver.control_client import NoAnswer, ask
 from edge_runtime.settings import Settings
 from firmware_bridge.errors import InputError, LinkError
 
@@ -25,8 +24,6 @@ UNDERVOLTAGE_NOW = 1 << 0  # bits of the firmware's get_throttled
 UNDERVOLTAGE_SINCE_BOOT = 1 << 16
 HWMON = Path("/sys/class/hwmon")
 ASK_TIMEOUT_S = 10
-
-log = logging.getLogger(__name__)
 
 
 class Finding(NamedTuple):
@@ -149,11 +146,11 @@ def alarms(setup: Setup) -> Finding:
             return Finding(
                 "failed", f"the {output.name} cannot work: {error}", "Mend it, or take it out of the settings."
             )
-    # Some faults show only in the service's own sandbox, or when an alarm is sent.
-    if problems := _running_status(setup).get("output_problems"):
-        return Finding("failed", f"the running receiver says: {' '.join(problems)}", "Then try `edgepred alarm test`.")
+    running = _running_receiver(setup.state) if setup.state else None
+    if running and running.result == "failed":
+        return running
     if names := [output.name for output in setup.settings.outputs if output.audible]:
-        return Finding("ok", f"{', '.join(names)}; hear it with `edgepred alarm test`")
+        return running or Finding("ok", f"{', '.join(names)}; hear it with `edgepred alarm test`")
     detail = "only an open page can sound" if setup.settings.web else "nothing is set that can sound"
     return Finding("warning", detail, "Set buzzer_pin or command under [outputs] in the settings.")
 
@@ -169,14 +166,18 @@ def examine(setup: Setup) -> Iterator[tuple[str, Finding]]:
             yield check.__name__, Finding("warning", f"could not be checked: {error}")
 
 
-def _running_status(setup: Setup) -> dict[str, Any]:
-    """Empty if no receiver answers."""
+def _running_receiver(state: Path) -> Finding | None:
+    """What keeps it from alarming. Some faults show only in the service's own sandbox, or when an alarm is sent."""
     try:
-        status: dict[str, Any] = ask(setup.state, "status") if setup.state else {}
+        status = ask(state, "status")
     except InputError as error:
-        log.debug("no status: %s", error)
-        return {}
-    return status
+        detail, _, remedy = str(error).partition(". ")
+        return Finding("failed" if isinstance(error, NoAnswer) else "warning", detail, remedy)
+    if problems := status.get("output_problems"):
+        return Finding("failed", f"the running receiver says: {' '.join(problems)}", "Then try `edgepred alarm test`.")
+    if status["origin"] != "live":
+        return Finding("warning", "the running receiver reads no sensor", "Give it a live source, and restart it.")
+    return None
 
 
 def _ask(*command: str) -> str:

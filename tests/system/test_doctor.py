@@ -4,15 +4,22 @@ import asyncio
 import json
 import os
 import shutil
+import signal
 from datetime import datetime
+from pathlib import Path
 from types import SimpleNamespace
 
+import gpiozero
 import pytest
 
+from edge_runtime.outputs.command import AlarmCommand
+from edge_runtime.outputs.gpio import Buzzer
+from edge_runtime.receiver import control_client
 from edge_runtime.settings import Settings
 from edge_runtime.system import doctor
 from firmware_bridge.ble.simulator.bluez import SimulatedBlueZ, private_bus
 from firmware_bridge.usb.ports import Port
+from tests.receiver.rig import Running
 from tests.support import edgepred, program
 
 ANY = doctor.Setup(Settings())
@@ -114,3 +121,27 @@ def test_undervoltage(answers, tmp_path, monkeypatch, kernel, firmware, result):
     if firmware:
         answers("vcgencmd", firmware)
     assert doctor.power(ANY).result == result
+
+
+def test_an_output_that_cannot_work_fails_before_any_receiver_runs():
+    finding = doctor.alarms(doctor.Setup(Settings(outputs=(AlarmCommand(command=("/no/such/program",)),))))
+    assert finding.result == "failed" and "no such program" in finding.detail
+
+
+def test_the_pins_library_may_write_in_its_working_folder_as_it_loads(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(gpiozero.Device, "ensure_pin_factory", lambda: Path(".lgd-nfy0").touch())
+    assert doctor.alarms(doctor.Setup(Settings(outputs=(Buzzer(buzzer_pin=18),)))).result == "ok"
+    assert (Path.cwd(), list(tmp_path.iterdir())) == (tmp_path, [])
+
+
+def test_alarms_are_not_ok_while_the_receiver_is_stopped_simulated_or_frozen(tmp_path, monkeypatch):
+    setup = doctor.Setup(Settings(outputs=(AlarmCommand(command=("true",)),)), tmp_path)
+    assert doctor.alarms(setup)[:2] == ("warning", f"no receiver is running on {tmp_path}")
+    with Running("--source", "demo", "--state", tmp_path) as run:
+        run.next_line()
+        assert doctor.alarms(setup)[:2] == ("warning", "the running receiver reads no sensor")
+        run.process.send_signal(signal.SIGSTOP)
+        os.waitpid(run.process.pid, os.WUNTRACED)
+        monkeypatch.setattr(control_client, "ANSWER_S", 0.1)
+        assert doctor.alarms(setup) == ("failed", f"the receiver on {tmp_path} does not answer", "Restart it.")
