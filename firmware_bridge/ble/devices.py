@@ -96,15 +96,15 @@ def check_adapter() -> str:
     return f"{path.rpartition('/')[2]} is on"
 
 
-async def wait_for_adapter() -> None:
-    """Gives a restarting BlueZ some seconds before its absence counts as a fault."""
-    deadline = time.monotonic() + RESTART_S
+async def wait_for_adapter(*, was_there: bool) -> None:
+    """If it was there the last time, BlueZ may be restarting, and gets some seconds before that counts as a fault."""
+    deadline = time.monotonic() + (RESTART_S if was_there else 0)
     while True:
         try:
             await known_devices()
             return
         except LinkError:
-            if time.monotonic() > deadline:
+            if time.monotonic() >= deadline:
                 raise
         await asyncio.sleep(RESTART_LOOK_EVERY_S)
 

@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 CONNECT_S = 30.0
 HANG_UP_S = 4.0
+DROP_SIGNAL_S = 0.2  # BlueZ fails a call first, and tells of the drop that caused it afterwards
 REPORT_IDLE_S = 10.0
 TRIES = 3
 MAX_EARLY_DROPS = 3  # links in a row that fall while connecting; a weak signal alone causes one or two
@@ -47,6 +48,7 @@ class SensorConnection:
         self.sensor = sensor
         self.early_drops = early_drops
         self._connecting: asyncio.Timeout | None = None  # expired at once, it ends the attempt to connect
+        self._is_early = False
         self._bluez_ended = False
         self.records: dict[int, Measurement] = {}
         self.damaged = 0
@@ -59,8 +61,7 @@ class SensorConnection:
     async def opened(self) -> AsyncIterator[SensorIdentity]:
         async with watch_link(self.sensor.path, self._on_drop, self._on_bluez_end):
             try:
-                refuse_unsupported(self.sensor.address, await self._connect())
-                identity = await self._identify()
+                identity = await self._make_contact()
                 log.debug("Connected to %s", identity)
                 yield identity
             finally:
@@ -68,31 +69,41 @@ class SensorConnection:
                 async with clean_up_step("disconnect", HANG_UP_S):
                     await self._client.disconnect()
 
-    async def _connect(self) -> set[str]:
-        """Gives the sensor's services. A sensor without the bond drops each link, and BlueZ and bleak make another."""
+    async def _make_contact(self) -> SensorIdentity:
+        """A sensor without the bond drops each link before the first read, and BlueZ and bleak make another."""
         drops_before = self.early_drops
+        self._is_early = True
         try:
-            # bleak hangs up when its own timeout ends, and that call can hang too.
-            async with step(f"connect to {self.sensor.address}", CONNECT_S + HANG_UP_S, NEARER):
-                async with asyncio.timeout(None) as self._connecting:
-                    await self._client.connect()
-                services = {service.uuid for service in self._client.services}
+            refuse_unsupported(self.sensor.address, await self._connect())
+            identity = await self._identify()
         except LinkError as error:
-            self._connecting = None
+            await asyncio.sleep(DROP_SIGNAL_S)
+            self._is_early = False
             if self.early_drops > drops_before and self.early_drops >= MAX_EARLY_DROPS:
                 await hang_up(self.sensor)
                 raise BondLost(self.sensor.address) from error
             raise
         finally:
-            self._connecting = None
+            self._is_early = False
         self.early_drops = 0
-        return services
+        return identity
+
+    async def _connect(self) -> set[str]:
+        """Gives the sensor's services."""
+        try:
+            # bleak hangs up when its own timeout ends, and that call can hang too.
+            async with step(f"connect to {self.sensor.address}", CONNECT_S + HANG_UP_S, NEARER):
+                async with asyncio.timeout(None) as self._connecting:
+                    await self._client.connect()
+                return {service.uuid for service in self._client.services}
+        finally:
+            self._connecting = None
 
     def _on_drop(self) -> None:
-        if self._connecting is None or self._connecting.expired() or not self.sensor.paired:
+        if not (self._is_early and self.sensor.paired):
             return
         self.early_drops += 1
-        if self.early_drops >= MAX_EARLY_DROPS:
+        if self.early_drops >= MAX_EARLY_DROPS and self._connecting and not self._connecting.expired():
             self._connecting.reschedule(0)
 
     def _on_bluez_end(self) -> None:

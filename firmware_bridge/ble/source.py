@@ -33,7 +33,7 @@ class BleSource(Source):
         self._address = None if address is None else devices.parse_address(address)
         self._state = state
         self._saved_start = load_start(state)
-        self._was_connected = False
+        self._has_adapter = False
         self._early_drops = 0
         self._session: SensorSession | None = None
         self._retired: set[str] = set()  # ended or replaced, so chosen only if no other sensor is paired
@@ -44,14 +44,14 @@ class BleSource(Source):
         return cls(spec.target or None, spec.state)
 
     async def batches(self, since: float | None, now: Now) -> AsyncGenerator[list[Event], None]:
-        if self._was_connected:  # BlueZ may be restarting, which needs nobody's help
-            self._was_connected = False
-            await devices.wait_for_adapter()
+        had_adapter = self._has_adapter
+        self._has_adapter = False
+        await devices.wait_for_adapter(was_there=had_adapter)
+        self._has_adapter = True
         device = await devices.find(self._address) if self._address else await self._choose()
         link = SensorConnection(device, self._early_drops)
         try:
             async with link.opened() as sensor, aclosing(self._read(link, sensor, since, now)) as batches:
-                self._was_connected = True
                 async for batch in batches:
                     yield batch
         finally:

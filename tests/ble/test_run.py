@@ -142,3 +142,9 @@ async def test_a_sensor_change_across_a_restart(bus, tmp_path):
 async def test_without_bluez_it_says_what_to_do_and_keeps_running(bus, tmp_path):
     async with running("ble", tmp_path) as run:
         await run.said("systemctl enable --now bluetooth")
+
+
+async def test_a_command_to_paste_ends_its_line(bus, tmp_path):
+    async with SimulatedBlueZ(powered=False).serving(bus), running("ble", tmp_path) as run:
+        await run.said("bluetoothctl power on`.\n")
+    assert "\nTrying again: Could not reach Bluetooth" in run.errors

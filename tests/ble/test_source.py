@@ -14,6 +14,7 @@ from firmware_bridge.ble.simulator.bluez import SimulatedBlueZ
 from firmware_bridge.ble.source import BleSource
 from firmware_bridge.errors import LinkError
 from firmware_bridge.events import SensorChange, SensorError, in_order
+from firmware_bridge.registry import open_source
 from tests.ble.rig import PATIENCE_S, descriptors, flipped, notices, readings, rig, until, values, worn
 
 OTHER = "C0:DE:00:00:00:02"
@@ -272,6 +273,25 @@ async def test_a_sensor_that_has_lost_its_bond_is_spared_and_gets_the_right_reme
             await it.back_fill()
 
 
+async def test_a_lost_bond_is_known_when_the_link_falls_only_at_the_first_read(bus, monkeypatch):
+    monkeypatch.setattr(gatt, "DROP_SIGNAL_S", 1)  # for a busy machine
+    async with rig(bus, lost_bond=True) as it:
+        it.bluez.lost_bond_connects = True
+        for advice in ("within a few metres", "within a few metres", "edgepred unpair"):
+            with pytest.raises(LinkError, match=advice):
+                await it.back_fill()
+
+
+async def test_a_restart_of_bluez_needs_nobody_while_the_sensor_is_out_of_range_too(bus):
+    async with rig(bus, in_range=False) as it:
+        with pytest.raises(LinkError, match="within a few metres"):
+            await it.back_fill()
+    it.sensor.in_range = True
+    async with SimulatedBlueZ(it.sensor, powered=False).serving(bus) as restarted:
+        asyncio.get_running_loop().call_later(0.6, restarted.power_on)
+        assert values(await it.back_fill()) == [118, 119, 120]
+
+
 async def test_early_drops_between_working_links_are_no_lost_bond(bus):
     async with rig(bus) as it:
         for _ in range(3):
@@ -285,7 +305,7 @@ async def test_early_drops_between_working_links_are_no_lost_bond(bus):
 @pytest.mark.parametrize(("later_min", "clock_set_min", "moved_s"), [(0.8, 0, 0), (0.5, 60, 3630)])
 async def test_a_restart_keeps_the_dates_unless_the_clock_was_set(bus, tmp_path, later_min, clock_set_min, moved_s):
     async with rig(bus) as it:
-        it.source = BleSource(it.sensor.address, tmp_path)
+        it.source = open_source(f"ble:{it.sensor.address}", state=tmp_path)
         async with it.connection() as batches:
             before = readings(await anext(batches))
             it.bluez.notify(it.sensor, it.sensor.measure(120))

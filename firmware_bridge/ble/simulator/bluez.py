@@ -75,6 +75,7 @@ class SimulatedBlueZ:
         self.faults: dict[str, str | None] = {}
         # What Connect answers when a sensor has lost its bond. None: nothing, and BlueZ goes on making links.
         self.lost_bond_answer: str | None = "br-connection-canceled"
+        self.lost_bond_connects = False  # instead Connect succeeds, and the link falls at the first read
         self.air: Callable[[list[GattNotification]], list[GattNotification]] = list
         self._objects: dict[str, tuple[str, dict[str, Any]]] = {}
         self._subscribed: set[str] = set()
@@ -167,7 +168,10 @@ class SimulatedBlueZ:
                 self._advertise()
             case "RemoveDevice":
                 self._remove(next(sensor for sensor in self.sensors if _path(sensor) == message.body[0]))
-            case "Connect" if sensor and sensor.paired and sensor.lost_bond and sensor.in_range:
+            case "ReadValue" if sensor and sensor.lost_bond:
+                asyncio.get_running_loop().call_later(SHORT_LINK_S, self.drop, sensor)
+                raise DBusError("org.bluez.Error.Failed", "Operation failed with ATT error: 0x0e")
+            case "Connect" if sensor and self._drops_at_once(sensor):
                 await self._connect_without_bond(sensor)
             case "Connect" if sensor:
                 self._connect(sensor)
@@ -183,6 +187,9 @@ class SimulatedBlueZ:
             case _:
                 raise DBusError("org.freedesktop.DBus.Error.UnknownMethod", f"No method {message.member}")
         return None
+
+    def _drops_at_once(self, sensor: SimulatedSensor) -> bool:
+        return sensor.paired and sensor.lost_bond and sensor.in_range and not self.lost_bond_connects
 
     def _advertise(self) -> None:
         for sensor in self.sensors:
