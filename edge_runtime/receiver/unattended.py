@@ -63,7 +63,7 @@ def start_unattended(
             continue
         if candidate is last_good:
             notices.append("The last settings that worked are used instead.")
-        elif last_good:
+        elif last_good and source.origin == "live":  # the demo must never stand in for a sensor
             _keep(path, last_good)
         return settings, source
     try:  # a source given as a flag still works, and so do the outputs of a file that is otherwise sound

@@ -68,5 +68,5 @@ def _address(report: dict[str, Any] | None, settings_file: Path | None) -> str:
     else:
         web = load_settings(settings_file).web if settings_file else USUAL_ADDRESS
     if not web:
-        raise InputError(f"this receiver serves no page. {remedy}")
+        raise InputError(f"this receiver serves no page. {remedy} If `run` gets it as a flag, give --web here too.")
     return web

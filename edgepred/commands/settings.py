@@ -25,7 +25,7 @@ def settings(file: Path | None, source: str | None, web: str | None) -> None:
     if source or web:
         raise click.UsageError("--source and --web fill in a new file. To check one, give FILE alone.")
     chosen = load_settings(file)
-    try_out(chosen, file)
+    opened = try_out(chosen, file)
     unit = chosen.units or "mgdl"
     click.echo(f"{file} is valid.")
     schedule = chosen.schedule
@@ -42,3 +42,5 @@ def settings(file: Path | None, source: str | None, web: str | None) -> None:
         )
     for output in chosen.outputs:
         click.echo(f"Output: the {output.name}.")
+    if opened is None or opened.origin != "live":
+        click.echo("Warning: it names no live source, so a receiver with no --source will read no sensor.", err=True)

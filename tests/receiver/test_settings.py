@@ -27,6 +27,13 @@ def test_the_printed_file_holds_the_defaults_and_what_was_filled_in(tmp_path, lo
     assert (checked.returncode, "low under 70" in checked.stdout) == (0, True)
 
 
+@pytest.mark.parametrize(("text", "warns"), [("", True), ('source = "demo"', True), ('source = "serial"', False)])
+def test_the_check_warns_of_a_file_with_no_live_source(tmp_path, text, warns):
+    (tmp_path / "settings.toml").write_text(text)
+    checked = edgepred("settings", tmp_path / "settings.toml")
+    assert (checked.returncode, "no live source" in checked.stderr) == (0, warns)
+
+
 def test_every_key_has_an_example_that_works(load):
     text = re.sub(r"^# (\w+ = |\[)", r"\1", commented_settings(), flags=re.MULTILINE)
     own_sections = text.partition("[[notify]]")[0]

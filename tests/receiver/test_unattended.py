@@ -90,6 +90,14 @@ def test_wrong_settings_give_way_to_the_last_good_ones(tmp_path, service):
     assert edgepred("run", "--state", tmp_path).returncode == 2
 
 
+def test_the_demo_never_becomes_the_last_good_settings(tmp_path):
+    settings = tmp_path / "settings.toml"
+    for text in ('source = "serial"', 'source = "demo"', "[day]\nlow = 7"):
+        settings.write_text(text)
+        used, _ = start_unattended(settings, tmp_path, lambda chosen: chosen, Settings.open_source, [])
+    assert used.source == "serial"
+
+
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGHUP, 129), (signal.SIGTERM, 0), (signal.SIGINT, 130)])
 def test_a_live_receiver_says_why_it_ends(service, number, code):
     with Running("--source", service) as run:

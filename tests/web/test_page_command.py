@@ -5,6 +5,7 @@ import socket
 
 from edge_runtime.web.tokens import FILE_NAME, stored_tokens
 from tests.outputs.views import until
+from tests.receiver.rig import Running
 from tests.support import edgepred
 
 
@@ -37,3 +38,13 @@ def test_the_link_is_the_running_receivers(bedside):
     until((receiver.state / "control.sock").exists)
     result = edgepred("page", "--state", receiver.state)
     assert (result.stdout, result.stderr) == (f"The page is at {receiver.url} (on this machine only).\n", "")
+
+
+def test_there_is_no_link_while_the_receivers_page_has_failed(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        with Running("--source", "demo", "--state", tmp_path, "--web", port, "--unattended"):
+            until(lambda: "The page" in edgepred("status", "--state", tmp_path).stdout)
+            result = edgepred("page", "--state", tmp_path)
+    assert (result.returncode, result.stdout) == (2, "")
+    assert str(port) in result.stderr
