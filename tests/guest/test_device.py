@@ -4,20 +4,24 @@ import csv
 import io
 import re
 import shlex
+import tomllib
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from firmware_bridge.ble.simulator.sensor import SimulatedSensor
 from tests.guest.machine import wait_until
+from tests.support import ROOT
 
 pytestmark = pytest.mark.guest
 
+VERSION = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
 SENSOR = SimulatedSensor.address
 PAIR = f"edgepred pair --yes {SENSOR} --pin"
 SETTINGS = "/etc/edgepred/settings.toml"
 STATE = "/var/lib/edgepred"
 BOOT = "/boot/firmware"
+AS_SERVICE = "nsenter --mount --target $(systemctl show --value --property MainPID edgepred) runuser -u edgepred --"
 STORED_READINGS = 120  # three hours of records, less the hour of warming up
 IMPORTED_READINGS = 48
 ALARM_COMMAND = f"""#!/bin/sh
@@ -104,8 +108,7 @@ def test_a_live_low_reaches_the_alarm_command_inside_the_sandbox(guest):
 def test_a_secret_made_with_sudo_is_for_the_service_alone(guest):
     secret = "/etc/edgepred/pushover-token.txt"
     guest.run(as_pi(f"echo key | sudo tee {secret}"))  # the same owner and mode as from nano
-    service = "nsenter --mount --target $(systemctl show --value --property MainPID edgepred) runuser -u edgepred --"
-    assert guest.run(f"{service} cat {secret}") == "key\n"
+    assert guest.run(f"{AS_SERVICE} cat {secret}") == "key\n"
     assert "Permission denied" in guest.attempt(as_pi(f"cat {secret}"))[1]
 
 
@@ -138,11 +141,15 @@ def test_a_lost_bond_gets_the_right_remedy_and_few_connections(guest):
 
 def test_a_reboot_keeps_the_bond_and_takes_settings_from_the_boot_partition(guest):
     write(guest, f"{BOOT}/edgepred.toml", 'units = "mmol"\npreset = "lows_only"\n' + PLAIN_SETTINGS)
+    write(guest, f"{BOOT}/edgepred-secret.txt", "open sesame")
     guest.shut_down()
     guest.start()
     wait_for_reading(guest)
     assert "mmol/L" in guest.run("edgepred status")
     assert "Accepted" in guest.run(f"cat {BOOT}/edgepred-result.txt; test ! -e {BOOT}/edgepred.toml")
+    assert (
+        guest.run(f"test ! -e {BOOT}/edgepred-secret.txt; {AS_SERVICE} cat /etc/edgepred/secret.txt") == "open sesame"
+    )
 
 
 def test_a_power_cut_loses_no_reading_and_bad_settings_are_left_on_the_boot_partition(guest):
@@ -172,11 +179,22 @@ def test_a_failed_upgrade_leaves_the_receiver_running(guest):
     wait_for_reading(guest)
 
 
+def test_an_upgrade_that_cannot_start_gives_way_to_the_earlier_software(guest):
+    installed = "readlink /opt/edgepred/current; cat /etc/systemd/system/edgepred.service"
+    before = guest.run(installed)
+    guest.run("cp -rT /home/pi/edgepred /home/pi/broken")
+    guest.run("sed -i s/--unattended/--unknown/ /home/pi/broken/deploy/edgepred.service")
+    code, said = guest.attempt(as_pi("sudo deploy/install.sh", "broken"))
+    assert code == 1 and "The earlier software is running again" in said
+    assert guest.run(installed) == before
+    wait_for_reading(guest)
+
+
 def test_going_back_to_the_last_release_keeps_the_readings(guest):
     stored = readings(guest)
     guest.run(f"sed -i /^preset/d {SETTINGS}")
     reads_again_after(guest, as_pi("sudo deploy/install.sh", "release"))
-    assert guest.attempt("edgepred import --help")[0] != 0
+    assert "version 1.0.0" in guest.run("edgepred --version")
     assert readings(guest)[: len(stored)] == stored
 
 
@@ -185,7 +203,7 @@ def test_an_upgrade_keeps_the_state_folder_of_the_last_release(guest):
     stored = readings(guest)
     assert len(stored) >= STORED_READINGS
     reads_again_after(guest, as_pi("sudo deploy/install.sh"))
-    guest.run("edgepred import --help")
+    assert f"version {VERSION}" in guest.run("edgepred --version")
     assert readings(guest)[: len(stored)] == stored
     assert "mmol/L" in guest.run("edgepred status")
 
