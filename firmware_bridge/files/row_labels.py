@@ -32,6 +32,7 @@ BOLUS_STYLE = r"\b(wizard|auto|automatic|extended|quick|micro)\b"  # as in a row
 INSULIN_UNITS = r"(u|iu|ie|ui|e|units?)?"
 GRAM_UNITS = r"(g|grams?|g kh)?"
 GLUCOSE_TYPE = rf"{SENSOR}|{GLUCOSE_WORD}|\bc?bg\b|auto|reading|^0$"  # 0 is a Libre's code for a reading
+REMARK = r"\b(low|high|new|ok)\b|hyp[oe]|rising|falling|chang|start|error|alert|alarm"  # as in `Low glucose`
 OTHER_QUANTITY = (
     rf"{CARBS}|{BOLUS}|{INSULIN}|basal|keton|a1c|steps|schritte"
     r"|puls|heart|\b(hr|bpm)\b|pressure|blutdruck|weight|gewicht"
@@ -108,7 +109,7 @@ class _RowLabels:
         """Events are remarks on readings, such as `Low` or `Lunch`, unless they name the readings too."""
         if not event:
             self._some_values_have_no_event = True
-        elif all(re.search(rf"{GLUCOSE_TYPE}|^(blood|value)$", word) for word in event.split()):
+        elif re.search(GLUCOSE_TYPE, event) and not (self._some_values_have_no_event or re.search(REMARK, event)):
             self._events_name_readings = True
         return event if self._events_name_readings or re.search(OTHER_QUANTITY, event) else ""
 

@@ -17,8 +17,9 @@ def test_a_remark_costs_no_reading(read, column, remark):
     assert (values(recording), recording.warnings) == ([64, 70, 62, 61], [])
 
 
-def test_events_that_name_the_readings_are_types(read):
-    rows = ["4,Bolus", "61,Heart rate", "99,Sensor glucose", "30,Exercise", "45,Carbs", "101,Sensor glucose"]
+@pytest.mark.parametrize("name", ["EGV", "Sensor glucose", "Glucose level (mg/dL)"])
+def test_events_that_name_the_readings_are_types(read, name):
+    rows = ["4,Bolus", "61,Heart rate", f"99,{name}", "30,Exercise", "45,Carbs", f"101,{name}"]
     recording = read(table("value,event", *rows))
     assert (values(recording), treatments(recording)) == ([99, 101], [("10:00", "bolus", 4), ("10:20", "carbs", 45)])
 
