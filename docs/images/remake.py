@@ -88,7 +88,7 @@ def main() -> None:
             url = re.findall(r"http://[\d.:]+", scrollback)[0]
             with sync_playwright() as playwright:
                 browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-                page = browser.new_page(viewport={"width": 390, "height": 916}, device_scale_factor=2)
+                page = browser.new_page(viewport={"width": 390, "height": 930}, device_scale_factor=2)
                 photograph(page, url, screen)
         finally:
             subprocess.run([*tmux, "kill-server"], check=False)
