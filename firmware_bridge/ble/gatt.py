@@ -77,7 +77,8 @@ class SensorConnection:
             refuse_unsupported(self.sensor.address, await self._connect())
             identity = await self._identify()
         except LinkError as error:
-            await asyncio.sleep(DROP_SIGNAL_S)
+            if self._client.is_connected:
+                await asyncio.sleep(DROP_SIGNAL_S)
             self._is_early = False
             if self.early_drops > drops_before and self.early_drops >= MAX_EARLY_DROPS:
                 await hang_up(self.sensor)
