@@ -205,6 +205,24 @@ def test_double_taps_and_lost_replies_neither_double_nor_lose_an_entry(browser, 
     assert [sum(float(row[column] or 0) for row in stored) for column in ("carbs_g", "bolus_u")] == [15, 3]
 
 
+@pytest.mark.parametrize("place", range(3))
+def test_an_undone_entry_keeps_its_place_among_those_of_the_same_second(browser, serve, place):
+    site = serve()
+    meals = [Treatment(NOW, "carbs", grams, id=f"logged:{grams}:") for grams in (10, 20, 30)]
+    site.show(view_of(treatments=tuple(meals)))
+    with opened(browser, site.url) as page:
+        rows = page.locator("#entries li")
+        texts = ["30 g carbsUndo", "20 g carbsUndo", "10 g carbsUndo"]
+        expect(rows).to_contain_text(texts)
+        with page.expect_response("**/page/undo"):
+            rows.nth(place).get_by_role("button").click()
+        del meals[-1 - place]
+        site.show(view_of(treatments=tuple(meals)))
+        expect(button(page, "Put back")).to_be_visible()
+        texts[place] = texts[place].replace("Undo", "Put back")
+        assert [text.removeprefix(f"{NOW:%H:%M}") for text in rows.all_text_contents()] == texts
+
+
 def test_a_warning_has_its_own_sound_and_its_buttons_work_over_an_open_form(browser, serve):
     site = serve()
     site.show(warned())

@@ -28,10 +28,14 @@ let state = null;
 let draft = null; // the open form's field and key. The receiver logs a key once, however often it is sent.
 let confirming = null; // the id of an entry that is too old to put back, after one tap on Undo
 let showsOlder = false;
+let listedIds = []; // in the order of the last painting
 
 const newKey = () => crypto.getRandomValues(new Uint32Array(3)).join("-");
 const minutesAgo = (entry) => Math.max(0, (state.instant - entry.instant) / 60);
 const wasLogged = (key) => state.entries.some((entry) => entry.id?.endsWith(`:${key}`));
+const lastPlace = (entry) => listedIds.indexOf(entry.id);
+// Entries of the same second keep their places, or another's Undo would move under the finger.
+const newestFirst = (one, other) => other.instant - one.instant || lastPlace(one) - lastPlace(other);
 
 export function showEntries(newState = state) {
   if (draft?.unanswered && newState !== state) {
@@ -44,7 +48,8 @@ export function showEntries(newState = state) {
     if (wasLogged(entry.key) || minutesAgo(entry) > state.max_minutes_ago) undone.delete(id);
   }
   const gone = [...undone.values()].filter((entry) => !ids.has(entry.id));
-  const all = [...state.entries, ...gone].sort((one, other) => other.instant - one.instant);
+  const all = [...state.entries, ...gone].sort(newestFirst);
+  listedIds = all.map((entry) => entry.id).filter(Boolean);
   const shown = showsOlder ? all : all.slice(0, SHOWN_ENTRIES);
   byId("older").hidden = shown.length === all.length;
   paint("entries", [shown, confirming], () => shown.map(row));
